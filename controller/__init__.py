@@ -1,0 +1,3 @@
+"""The OpenFlow application, which makes the installed rules equal the desired ones."""
+
+__all__: list[str] = []

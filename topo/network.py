@@ -1,0 +1,177 @@
+"""The network model. Code refers to a node by its index; names are only shown and matched."""
+
+from __future__ import annotations
+
+import difflib
+import re
+from dataclasses import asdict, dataclass
+from functools import cached_property
+from ipaddress import IPv4Address, IPv4Network
+from typing import Any
+
+from anytraffic.topo.errors import InputError
+
+Hop = tuple[int, int]
+"""A link in one direction: (from, to)."""
+
+HOST_SUBNET = IPv4Network("10.0.0.0/8")
+HOST_PORT = 1
+FIBRE_KM_PER_MS = 200.0
+
+
+@dataclass(frozen=True)
+class Node:
+    """A site, with one switch and one host. Coordinates are in degrees."""
+
+    name: str
+    longitude: float | None = None
+    latitude: float | None = None
+
+
+@dataclass(frozen=True)
+class Link:
+    """A link that works in both directions, between the nodes with indices `a` and `b`."""
+
+    a: int
+    b: int
+    km: float = 1.0
+    capacity_mbps: float | None = None
+    delay_ms: float | None = None
+    weight: float | None = None
+
+    @property
+    def latency_ms(self) -> float:
+        """The stated delay, or else that of light in a fibre of this length."""
+        return self.km / FIBRE_KM_PER_MS if self.delay_ms is None else self.delay_ms
+
+
+@dataclass(frozen=True, eq=False)
+class Network:
+    """Nodes with unique names, and at most one link between two of them."""
+
+    name: str
+    nodes: tuple[Node, ...]
+    links: tuple[Link, ...]
+
+    def __post_init__(self) -> None:
+        if len(self._by_name) != len(self.nodes):
+            raise InputError(f"{self.name}: two nodes have the same name")
+        if any(not 0 <= end < len(self) for hop in self.link_at for end in hop):
+            raise InputError(f"{self.name}: a link ends at a node that does not exist")
+        if len(self.link_at) != 2 * len(self.links):
+            raise InputError(f"{self.name}: a link is given twice, or joins a node to itself")
+
+    def __len__(self) -> int:
+        return len(self.nodes)
+
+    @cached_property
+    def names(self) -> tuple[str, ...]:
+        return tuple(node.name for node in self.nodes)
+
+    @cached_property
+    def link_at(self) -> dict[Hop, Link]:
+        """Each link under both of its directions."""
+        return {hop: link for link in self.links for hop in ((link.a, link.b), (link.b, link.a))}
+
+    @cached_property
+    def neighbours(self) -> tuple[tuple[int, ...], ...]:
+        """Each node's neighbours in rising order, which is also the order of its ports."""
+        found: list[list[int]] = [[] for _ in self.nodes]
+        for node, neighbour in sorted(self.link_at):
+            found[node].append(neighbour)
+        return tuple(map(tuple, found))
+
+    @cached_property
+    def ports(self) -> dict[Hop, int]:
+        """The switch port on which each hop leaves. Port 1 leads to the host."""
+        return {
+            (node, neighbour): port
+            for node, neighbours in enumerate(self.neighbours)
+            for port, neighbour in enumerate(neighbours, HOST_PORT + 1)
+        }
+
+    def neighbour_on(self, node: int, port: int) -> int | None:
+        """The node behind a switch port, or None if the port is no trunk."""
+        place = port - HOST_PORT - 1
+        return self.neighbours[node][place] if 0 <= place < len(self.neighbours[node]) else None
+
+    def find(self, name: str) -> int:
+        """The index of the node with this name (in any letter case), or of `s5` or `h5`."""
+        if name in self._by_name:
+            return self._by_name[name]
+        alike = self._by_folded_name.get(name.strip().casefold(), [])
+        if len(alike) == 1:
+            return alike[0]
+        numbered = re.fullmatch(r"[sh]([1-9][0-9]{0,8})", name.strip().lower())
+        if numbered and int(numbered[1]) <= len(self):
+            return int(numbered[1]) - 1
+        nearest = difflib.get_close_matches(name, self.names, n=1, cutoff=0.5)
+        hint = f"; did you mean {nearest[0]!r}?" if nearest else ""
+        raise InputError(f"unknown node {name!r} in {self.name}{hint}")
+
+    @cached_property
+    def _by_name(self) -> dict[str, int]:
+        return {name: index for index, name in enumerate(self.names)}
+
+    @cached_property
+    def _by_folded_name(self) -> dict[str, list[int]]:
+        found: dict[str, list[int]] = {}
+        for index, name in enumerate(self.names):
+            found.setdefault(name.casefold(), []).append(index)
+        return found
+
+    def to_document(self) -> dict[str, Any]:
+        """The network as JSON values."""
+        return {
+            "name": self.name,
+            "nodes": [
+                asdict(node)
+                | {
+                    "switch": switch_name(index),
+                    "host": host_name(index),
+                    "address": str(host_address(index)),
+                }
+                for index, node in enumerate(self.nodes)
+            ],
+            "links": [
+                asdict(link) | {"a": self.names[link.a], "b": self.names[link.b]}
+                for link in self.links
+            ],
+        }
+
+    @classmethod
+    def from_document(cls, document: dict[str, Any]) -> Network:
+        """The inverse of `to_document`."""
+        nodes = [Node(n["name"], n["longitude"], n["latitude"]) for n in document["nodes"]]
+        index = {node.name: place for place, node in enumerate(nodes)}
+        links = [
+            Link(**link | {"a": index[link["a"]], "b": index[link["b"]]})
+            for link in document["links"]
+        ]
+        return cls(document["name"], tuple(nodes), tuple(links))
+
+
+def switch_name(node: int) -> str:
+    return f"s{node + 1}"
+
+
+def host_name(node: int) -> str:
+    return f"h{node + 1}"
+
+
+def host_address(node: int) -> IPv4Address:
+    return HOST_SUBNET.network_address + node + 1
+
+
+def host_mac(node: int) -> int:
+    """A locally administered address that ends in the host's number."""
+    return 0x02_00_00_00_00_00 | (node + 1)
+
+
+def group_mac(group: IPv4Address) -> int:
+    """The Ethernet address of an IP multicast group (RFC 1112, section 6.4)."""
+    return 0x01_00_5E_00_00_00 | (int(group) & 0x7F_FF_FF)
+
+
+def mac_text(mac: int) -> str:
+    return mac.to_bytes(6, "big").hex(":")

@@ -1,0 +1,89 @@
+"""A request: one stream, from a source to one destination or to a group."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from ipaddress import IPv4Address, IPv4Network
+from itertools import count
+from typing import Any
+
+from anytraffic.topo.errors import InputError
+from anytraffic.topo.network import Network
+
+SD_MBPS = 2.0
+HD_MBPS = 8.0
+FIRST_GROUP = IPv4Address("232.1.0.1")
+CONTROL_GROUPS = IPv4Network("224.0.0.0/24")
+
+
+@dataclass(frozen=True, slots=True)
+class Request:
+    """A stream between nodes, given by index. A `group` marks it as multicast."""
+
+    source: int
+    destinations: tuple[int, ...]
+    mbps: float
+    group: IPv4Address | None = None
+    max_delay_ms: float | None = None
+
+    def __post_init__(self) -> None:
+        if not self.destinations:
+            raise InputError("there is no destination")
+        if self.source in self.destinations:
+            raise InputError("the source is among its own destinations")
+        if len(set(self.destinations)) != len(self.destinations):
+            raise InputError("a destination is given twice")
+        if not (math.isfinite(self.mbps) and self.mbps >= 0):
+            raise InputError(f"the rate {self.mbps:g} is negative or not finite")
+        if self.group is not None and not self.group.is_multicast:
+            raise InputError(f"the group {self.group} is not a multicast address (224.0.0.0/4)")
+        if self.group is not None and self.group in CONTROL_GROUPS:
+            raise InputError(f"the group {self.group} is in {CONTROL_GROUPS}, never forwarded")
+        if self.max_delay_ms is not None and not 0 < self.max_delay_ms < math.inf:
+            raise InputError(f"the delay bound {self.max_delay_ms:g} is not positive and finite")
+
+    @property
+    def multicast(self) -> bool:
+        return self.group is not None or len(self.destinations) > 1
+
+    def describe(self, network: Network) -> str:
+        """A few words that tell a user which request this is."""
+        target = self.group or ", ".join(network.names[node] for node in self.destinations)
+        return f"{network.names[self.source]} to {target}"
+
+    def to_document(self, network: Network) -> dict[str, Any]:
+        """The request as JSON values, with nodes by name."""
+        return {
+            "source": network.names[self.source],
+            "destinations": [network.names[node] for node in self.destinations],
+            "mbps": self.mbps,
+            "group": None if self.group is None else str(self.group),
+            "max_delay_ms": self.max_delay_ms,
+        }
+
+    @classmethod
+    def from_document(cls, document: dict[str, Any], network: Network) -> Request:
+        """The inverse of `to_document`."""
+        group = document.get("group")
+        return cls(
+            network.find(document["source"]),
+            tuple(network.find(name) for name in document["destinations"]),
+            document["mbps"],
+            None if group is None else IPv4Address(group),
+            document.get("max_delay_ms"),
+        )
+
+
+def with_groups(requests: Iterable[Request]) -> list[Request]:
+    """The requests, with an unused address given to each multicast one that has none."""
+    requests = list(requests)
+    taken = {request.group for request in requests}
+    free = (FIRST_GROUP + step for step in count() if FIRST_GROUP + step not in taken)
+    return [
+        replace(request, group=next(free))
+        if request.multicast and request.group is None
+        else request
+        for request in requests
+    ]
