@@ -1,0 +1,56 @@
+"""Check that a plan is well formed, so that a faulty scheme is named before rules are made."""
+
+from collections.abc import Sequence
+
+from anytraffic.routing.plan import Label, Plan, Route
+from anytraffic.topo.errors import AnyTrafficError
+from anytraffic.topo.network import Network
+from anytraffic.traffic.request import Request
+
+
+class PlanError(AnyTrafficError):
+    """A plan does not serve its requests."""
+
+
+def check_plan(plan: Plan, requests: Sequence[Request]) -> None:
+    """Raise PlanError unless every label is a tree, and every request has a route that fits."""
+    if [route.request for route in plan.routes] != list(requests):
+        raise PlanError("the plan must have one route for each request, in the same order")
+    faults = {label: _label_fault(label, plan.network) for label in plan.labels}
+    for number, route in enumerate(plan.routes, 1):
+        fault = next(filter(None, map(faults.get, route.labels)), None) or _route_fault(route)
+        if fault:
+            raise PlanError(f"request {number} ({route.request.describe(plan.network)}): {fault}")
+
+
+def _label_fault(label: Label, network: Network) -> str | None:
+    reached, leaves = {label.root}, {label.root}
+    for hop in label.links:
+        near, far = hop[::-1] if label.merged else hop
+        if hop not in network.link_at:
+            return f"its label uses the link {hop}, which the network lacks"
+        if near not in reached or far in reached:
+            return f"its label is not a tree at {network.names[far]}"
+        reached.add(far)
+        leaves.discard(near)
+        leaves.add(far)
+    if label.merged:
+        ends_at_root = label.exits == {label.root} and not label.members
+        return None if ends_at_root else "its merged label must end at the root alone"
+    if not leaves <= label.members | label.exits <= reached - {label.root}:
+        return "its label must reach all its members and exits, and nothing beyond them"
+    return None
+
+
+def _route_fault(route: Route) -> str | None:
+    request, labels = route.request, route.labels
+    for label in labels:
+        if request.source not in (label.parents if label.merged else [label.root]):
+            return "its label does not start at the source"
+    if request.multicast:
+        members = sorted(node for label in labels for node in label.members)
+        if members != sorted(request.destinations) or not all(label.members for label in labels):
+            return "each destination, and nobody else, must be a member of one of its labels"
+    elif len(labels) != 1 or request.destinations[0] not in labels[0].exits:
+        return "it needs one label, with an exit at the destination"
+    return None

@@ -1,0 +1,38 @@
+"""What a user can set about routing. Each field becomes a flag of the command line."""
+
+import math
+from dataclasses import dataclass, field, fields
+from typing import Any
+
+from anytraffic.topo.errors import InputError
+
+
+def _option(default: Any, meaning: str, **limits: Any) -> Any:
+    """A field with its help text, and either `choices` or the range `between`."""
+    return field(default=default, metadata={"help": meaning, **limits})
+
+
+@dataclass(frozen=True, kw_only=True)
+class Options:
+    """The settings that every scheme is given. The defaults are the papers' own."""
+
+    link_cost: str = _option(
+        "paper", "what a link costs: the papers' formula, 1, or its length",
+        choices=("paper", "hops", "km"),
+    )  # fmt: skip
+    alpha: float = _option(0.7, "how fast the maximum deficit falls with cost", between=(0, 1))
+    beta: float = _option(0.3, "offset of the maximum deficit", between=(0, 1))
+    gamma: float = _option(0.5, "weight of cost against hops at a branch node", between=(0, 1))
+    sigma: float = _option(2.0, "reward for keeping destinations together", between=(0, math.inf))
+    seed: int = _option(1, "seed of the workload and of every random choice")
+
+    def __post_init__(self) -> None:
+        for option in fields(self):
+            value, limits = getattr(self, option.name), option.metadata
+            name = option.name.replace("_", "-")
+            if "choices" in limits and value not in limits["choices"]:
+                raise InputError(f"{name} must be {' or '.join(limits['choices'])}, not {value!r}")
+            if "between" in limits:
+                low, high = limits["between"]
+                if not (low <= value <= high and math.isfinite(value)):
+                    raise InputError(f"{name} must lie between {low} and {high}, not {value}")

@@ -1,0 +1,24 @@
+"""Approach 1 of the AnyTraffic papers: point-to-point paths for everything."""
+
+from collections.abc import Sequence
+
+from anytraffic.routing.options import Options
+from anytraffic.routing.paths import Paths, shortest_paths
+from anytraffic.routing.plan import Label, Plan, Route
+from anytraffic.topo.network import Network
+from anytraffic.traffic.request import Request
+
+
+def shortest_path(network: Network, requests: Sequence[Request], options: Options) -> Plan:
+    """Give each destination of each request a shortest path; the source makes the copies."""
+    paths = shortest_paths(network, options.link_cost)
+    return Plan(network, tuple(on_own_paths(request, paths) for request in requests))
+
+
+def on_own_paths(request: Request, paths: Paths) -> Route:
+    """Route a request on one new shortest path for each destination."""
+    labels = [
+        Label.path(paths.path(request.source, destination), multicast=request.multicast)
+        for destination in request.destinations
+    ]
+    return Route(request, tuple(labels))
