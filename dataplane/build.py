@@ -1,0 +1,49 @@
+"""From a plan to verified rules: the one road by which every plan reaches a switch."""
+
+import gc
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import cached_property
+
+from anytraffic.dataplane.counts import Counts, count_entries
+from anytraffic.dataplane.encodings import find_encoding
+from anytraffic.dataplane.tables import Tables
+from anytraffic.dataplane.verify import ModelNetwork, verify_tables
+from anytraffic.dataplane.ways import fit_ways
+from anytraffic.routing.plan import Plan
+
+
+@dataclass(frozen=True)
+class Build:
+    """A plan as it will be installed, with its rules."""
+
+    plan: Plan
+    tables: Tables
+    model: ModelNetwork
+    ways_too_long: int
+    """Unicast requests that got a path of their own, because their way did not fit."""
+
+    @cached_property
+    def counts(self) -> Counts:
+        return Counts.of(self.plan, count_entries(self.tables.switches))
+
+
+def build(plan: Plan, encoding: str = "mpls") -> Build:
+    """Make the plan's rules, and prove on the model switch that they deliver every request."""
+    with no_garbage_collection():
+        plan, ways_too_long = fit_ways(plan)
+        tables = Tables.of_plan(plan, find_encoding(encoding))
+        return Build(plan, tables, verify_tables(tables), ways_too_long)
+
+
+@contextmanager
+def no_garbage_collection() -> Iterator[None]:
+    """Making a million tuples that all stay alive is twice as fast without the collector."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()

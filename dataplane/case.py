@@ -1,0 +1,67 @@
+"""A case: everything that decides a plan and its rules."""
+
+from __future__ import annotations
+
+from dataclasses import asdict, dataclass, field
+from typing import Any
+
+from anytraffic.dataplane.build import Build, build
+from anytraffic.routing.check import check_plan
+from anytraffic.routing.options import Options
+from anytraffic.routing.plan import Plan
+from anytraffic.routing.schemes import route_requests
+from anytraffic.topo.network import Network
+from anytraffic.traffic.request import Request
+
+
+@dataclass(frozen=True)
+class Case:
+    network: Network
+    requests: tuple[Request, ...]
+    scheme: str = "anytraffic"
+    encoding: str = "mpls"
+    options: Options = field(default_factory=Options)
+    workload: dict[str, Any] = field(default_factory=dict)
+    """Where the requests came from, for the record."""
+    plan: Plan | None = None
+    """Routes to use as they are. The scheme then only serves what changes afterwards."""
+
+    def build(self) -> Build:
+        """Plan, make the rules and verify them."""
+        plan = self.plan
+        if plan is None:
+            plan = route_requests(self.network, self.requests, self.scheme, self.options)
+        else:
+            check_plan(plan, self.requests)
+        return build(plan, self.encoding)
+
+    def settings(self) -> dict[str, Any]:
+        """What results record of the case, as JSON values."""
+        return {
+            "network": self.network.name,
+            "scheme": self.scheme,
+            "encoding": self.encoding,
+            "options": asdict(self.options),
+            "workload": self.workload,
+        }
+
+    def to_document(self) -> dict[str, Any]:
+        """The whole case as JSON values."""
+        document = self.settings() | {"topology": self.network.to_document()}
+        if self.plan is not None:
+            return document | self.plan.to_document()
+        return document | {"requests": [r.to_document(self.network) for r in self.requests]}
+
+    @classmethod
+    def from_document(cls, document: dict[str, Any]) -> Case:
+        """The inverse of `to_document`."""
+        network = Network.from_document(document["topology"])
+        return cls(
+            network,
+            tuple(Request.from_document(item, network) for item in document["requests"]),
+            document["scheme"],
+            document["encoding"],
+            Options(**document["options"]),
+            document["workload"],
+            Plan.from_document(document, network) if "labels" in document else None,
+        )

@@ -1,0 +1,52 @@
+"""The five figures by which schemes are compared."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from anytraffic.dataplane.rules import Entries, Group, Table
+from anytraffic.routing.plan import Plan
+
+
+class EntryCounts(NamedTuple):
+    """The three counts that can be taken in the switches."""
+
+    label_entries: int
+    flow_entries: int
+    total_entries: int
+
+
+class Counts(NamedTuple):
+    states: int
+    """The switches on each labelled path or tree, summed."""
+    label_entries: int
+    """The flow entries that match one label."""
+    flow_entries: int
+    """All flow entries, in all tables."""
+    total_entries: int
+    """The flow entries and all group buckets."""
+    bandwidth_mbps: float
+    """Rate times links crossed, summed over the requests."""
+
+    @classmethod
+    def of(cls, plan: Plan, entries: EntryCounts) -> "Counts":
+        return cls(plan.states, *entries, plan.bandwidth_mbps)
+
+
+def count_entries(switches: Iterable[Entries]) -> EntryCounts:
+    labels = flows = buckets = 0
+    for entries in switches:
+        for entry in entries.values():
+            if isinstance(entry, Group):
+                buckets += len(entry.buckets)
+                continue
+            flows += 1
+            labels += entry.table == Table.LABELS and any(
+                name == "mpls_label" or (name == "vlan_vid" and value != 0)
+                for name, value, _ in entry.match
+            )
+    return EntryCounts(labels, flows, flows + buckets)
+
+
+def gain_percent(baseline: float, value: float) -> float | None:
+    """The papers' relative gain: how far `value` lies below `baseline`, if that is not zero."""
+    return 100 * (baseline - value) / baseline if baseline else None

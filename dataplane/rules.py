@@ -1,0 +1,149 @@
+"""OpenFlow 1.3 rules and groups as frozen values. `str` gives them in ovs-ofctl's syntax."""
+
+from collections.abc import Iterable
+from enum import IntEnum
+from ipaddress import IPv4Address
+from typing import NamedTuple
+
+from anytraffic.topo.network import mac_text
+
+ETH_IP = 0x0800
+ETH_MPLS = 0x8847
+ETH_S_VLAN = 0x88A8
+VLAN_PRESENT = 0x1000
+IGMP = 2
+UDP = 17
+CONTROLLER = 0xFFFF_FFFD
+
+
+class Table(IntEnum):
+    PORTS = 0
+    """Tells the host's packets from those that came over a trunk."""
+    INGRESS = 1
+    """One classifier for each request that starts here."""
+    LABELS = 2
+    """One entry for each label that arrives here."""
+    SHARED = 3
+    """Replicates multicast and steers unicast, for all trees together."""
+
+
+class Purpose(IntEnum):
+    """The first digit of a cookie."""
+
+    UNICAST_REQUEST = 1
+    MULTICAST_REQUEST = 2
+    PATH = 3
+    TREE = 4
+    MERGED = 5
+    SHARED = 6
+    BASE = 7
+
+
+def cookie(purpose: Purpose, node: int | None = None, number: int = 0) -> int:
+    """A cookie whose hex digits read as decimals: purpose, switch (5), request or label (7)."""
+    return int(f"{purpose}{0 if node is None else node + 1:05}{number:07}", 16)
+
+
+class Field(NamedTuple):
+    """A header field, by its name in OpenFlow, that must have `value` under `mask`."""
+
+    name: str
+    value: int
+    mask: int | None = None
+
+    def __str__(self) -> str:
+        mask = "" if self.mask is None else f"/{_value_text(self.name, self.mask)}"
+        return (
+            f"{_OFCTL_NAMES.get(self.name, self.name)}={_value_text(self.name, self.value)}{mask}"
+        )
+
+
+class Action(NamedTuple):
+    """`output`, `group`, `push_mpls`, `pop_mpls`, `push_vlan`, `pop_vlan` or `set_field`."""
+
+    kind: str
+    value: int = 0
+    field: str = ""
+
+    def __str__(self) -> str:
+        if self.kind == "set_field":
+            return f"set_field:{_value_text(self.field, self.value)}->{self.field}"
+        if self.kind == "pop_vlan":
+            return self.kind
+        if self == output(CONTROLLER):
+            return "CONTROLLER:65535"
+        is_number = self.kind in ("output", "group")
+        return f"{self.kind}:{self.value if is_number else f'{self.value:#06x}'}"
+
+
+Match = tuple[Field, ...]
+Actions = tuple[Action, ...]
+
+
+def output(port: int) -> Action:
+    return Action("output", port)
+
+
+def set_field(name: str, value: int) -> Action:
+    return Action("set_field", value, name)
+
+
+class Rule(NamedTuple):
+    """A flow entry. It applies `actions`, writes `metadata` and goes on to the table `goto`."""
+
+    table: int
+    priority: int
+    match: Match
+    cookie: int
+    actions: Actions = ()
+    metadata: int | None = None
+    goto: int | None = None
+
+    @property
+    def key(self) -> tuple[int, int, Match]:
+        """What identifies the entry in a switch."""
+        return (self.table, self.priority, self.match)
+
+    def __str__(self) -> str:
+        steps = [str(action) for action in self.actions]
+        if self.metadata is not None:
+            steps.append(f"write_metadata:{self.metadata:#x}")
+        if self.goto is not None:
+            steps.append(f"goto_table:{self.goto}")
+        head = [f"cookie={self.cookie:#x}", f"table={self.table}", f"priority={self.priority}"]
+        return f"{_joined([*head, *self.match])},actions={_joined(steps) or 'drop'}"
+
+
+class Group(NamedTuple):
+    """A group of type `all`: each bucket gets a copy of the packet."""
+
+    id: int
+    buckets: tuple[Actions, ...]
+
+    @property
+    def key(self) -> int:
+        return self.id
+
+    def __str__(self) -> str:
+        buckets = (f"bucket=actions={_joined(bucket)}" for bucket in self.buckets)
+        return _joined([f"group_id={self.id}", "type=all", *buckets])
+
+
+Entry = Rule | Group
+Key = tuple[int, int, Match] | int
+Entries = dict[Key, Entry]
+"""All that one switch holds."""
+
+_OFCTL_NAMES = {"ipv4_src": "nw_src", "ipv4_dst": "nw_dst"}
+
+
+def _value_text(name: str, value: int) -> str:
+    if name in ("eth_src", "eth_dst"):
+        return mac_text(value)
+    if name in ("ipv4_src", "ipv4_dst"):
+        return str(IPv4Address(value))
+    return f"{value:#x}" if name in ("eth_type", "metadata", "vlan_vid") else str(value)
+
+
+def _joined(parts: Iterable[object]) -> str:
+    return ",".join(map(str, parts))

@@ -1,0 +1,59 @@
+"""Networks and requests for tests: written out, or drawn by hypothesis."""
+
+from pathlib import Path
+
+import pytest
+from hypothesis import strategies as st
+
+from anytraffic.topo.network import Link, Network, Node
+from anytraffic.traffic.request import FIRST_GROUP, Request
+
+ROOT = Path(__file__).resolve().parent.parent
+PUBLIC_DATA = ROOT.parent / "shared" / "data"
+needs_public_data = pytest.mark.skipif(
+    not PUBLIC_DATA.is_dir(), reason="the public test files are not in ../shared/data"
+)
+
+
+def network_of(*links):
+    """A network from (a, b) or (a, b, km), with nodes named n0, n1, ..."""
+    size = 1 + max(end for link in links for end in link[:2])
+    nodes = tuple(Node(f"n{index}") for index in range(size))
+    return Network("test", nodes, tuple(Link(*link) for link in links))
+
+
+def unicast(source, destination, mbps=2.0):
+    return Request(source, (destination,), mbps)
+
+
+def multicast(source, members, mbps=8.0, number=0):
+    return Request(source, tuple(members), mbps, FIRST_GROUP + number)
+
+
+@st.composite
+def networks(draw, max_nodes=14):
+    """A connected network: a random tree, and some more links."""
+    size = draw(st.integers(2, max_nodes))
+    pairs = {(draw(st.integers(0, node - 1)), node) for node in range(1, size)}
+    ends = st.integers(0, size - 1)
+    extra = draw(st.lists(st.tuples(ends, ends), max_size=2 * size))
+    pairs |= {(min(pair), max(pair)) for pair in extra if pair[0] != pair[1]}
+    return network_of(*((a, b, float(draw(st.integers(1, 900)))) for a, b in sorted(pairs)))
+
+
+@st.composite
+def workloads(draw, max_nodes=14):
+    """A network, and requests from few enough sources that unicast finds trees to ride."""
+    network = draw(networks(max_nodes))
+    sources = draw(st.lists(st.integers(0, len(network) - 1), min_size=1, max_size=3))
+    requests = []
+    for number in range(draw(st.integers(1, 14))):
+        source = draw(st.sampled_from(sources))
+        others = st.sampled_from([node for node in range(len(network)) if node != source])
+        mbps = draw(st.sampled_from([2.0, 8.0]))
+        if draw(st.booleans()):
+            members = draw(st.lists(others, min_size=1, unique=True))
+            requests.append(multicast(source, members, mbps, number))
+        else:
+            requests.append(unicast(source, draw(others), mbps))
+    return network, requests
