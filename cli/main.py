@@ -1,0 +1,82 @@
+"""The `anytraffic` command: finds the subcommand, and turns errors into one line."""
+
+import argparse
+import logging
+import os
+import signal
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+from typing import NoReturn
+
+from anytraffic.topo.errors import AnyTrafficError, InputError
+
+# Each command is the module of that name here, with `configure(parser)` and `run(arguments)`.
+# Only the one that is asked for gets imported, so that the others cost no time.
+COMMANDS = {
+    "topo": "show a network's nodes and links",
+    "plan": "route a workload under one scheme and count its entries",
+    "compare": "plan a workload under several schemes",
+    "run": "install a plan in real switches and measure it (root)",
+    "status": "show the running testbed (root)",
+    "exec": "run a program on one of its hosts (root)",
+    "stop": "take the running testbed down (root)",
+    "doctor": "check that this machine can run the testbed",
+    "clean": "remove what a killed run left behind (root)",
+}
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message} (see '{self.prog} --help')")
+
+
+class _Version(argparse.Action):
+    def __call__(self, parser: argparse.ArgumentParser, *_: object, **__: object) -> NoReturn:
+        from importlib.metadata import version
+
+        print("anytraffic", version("anytraffic"))
+        parser.exit()
+
+
+def _parse(argv: Sequence[str]) -> argparse.Namespace:
+    parser = _Parser(
+        prog="anytraffic",
+        description="Unicast and multicast on shared labelled trees, on real OpenFlow switches.",
+    )
+    parser.add_argument("--version", action=_Version, nargs=0, help="show the version and exit")
+    commands = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
+    for name, summary in COMMANDS.items():
+        command = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
+        if argv and argv[0] == name:
+            module = import_module(f"anytraffic.cli.{name}")
+            module.configure(command)
+            command.set_defaults(run=module.run, argv=["anytraffic", *argv])
+    return parser.parse_args(argv)
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run a command. Returns 0, 1 for a failed run or check, or 2 for bad input."""
+    notices = logging.getLogger("anytraffic")
+    handler, level = logging.StreamHandler(sys.stderr), notices.level
+    notices.addHandler(handler)
+    notices.setLevel(logging.INFO)
+    notices.propagate = False  # importing Mininet gives the root logger a handler of its own
+    try:
+        arguments = _parse(sys.argv[1:] if argv is None else argv)
+        status: int = arguments.run(arguments) or 0
+        sys.stdout.flush()
+        return status
+    except AnyTrafficError as error:
+        print(f"anytraffic: {error}", file=sys.stderr)
+        return 2 if isinstance(error, InputError) else 1
+    except KeyboardInterrupt:
+        print("anytraffic: interrupted", file=sys.stderr)
+        return 128 + signal.SIGINT
+    except BrokenPipeError:  # the reader, such as `head`, has seen enough
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 128 + signal.SIGPIPE
+    finally:
+        notices.removeHandler(handler)
+        notices.setLevel(level)
+        notices.propagate = True

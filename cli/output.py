@@ -1,0 +1,63 @@
+"""Tables for the terminal, and the flags that say where output goes."""
+
+import argparse
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from anytraffic.dataplane.counts import Counts
+
+
+def add_json(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--json", action="store_true", help="print one JSON document")
+
+
+def add_out(parser: argparse.ArgumentParser, what: str) -> None:
+    parser.add_argument("--out", type=Path, metavar="DIR", help=what)
+    parser.add_argument("--overwrite", action="store_true", help="replace earlier results")
+
+
+def printable(text: str) -> str:
+    """Users' text, with whatever would steer a terminal spelt out."""
+    return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
+
+
+def print_table(
+    header: Sequence[str], rows: Iterable[Sequence[Any]], text_columns: int = 1
+) -> None:
+    """Print aligned columns: the first `text_columns` to the left, the rest to the right."""
+    lines = [[_cell(value) for value in row] for row in (header, *rows)]
+    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+    for line in lines:
+        cells = (
+            cell.ljust(width) if column < text_columns else cell.rjust(width)
+            for column, (cell, width) in enumerate(zip(line, widths, strict=True))
+        )
+        print("  ".join(cells).rstrip())
+
+
+def _cell(value: Any) -> str:
+    if isinstance(value, int | float):
+        return f"{value:,.3f}".rstrip("0").rstrip(".")
+    return "-" if value is None else printable(str(value))
+
+
+def percent(value: float | None, decimals: int = 1) -> str | None:
+    return None if value is None else f"{value:.{decimals}f} %"
+
+
+def print_counts(
+    rows: Sequence[Mapping[str, Any]], gains: Sequence[Mapping[str, Any]] = ()
+) -> None:
+    """Print the five counts of each scheme, and beneath them the gains over the baselines."""
+    lines = [[row["scheme"], *(row[count] for count in Counts._fields)] for row in rows]
+    for gain in gains:
+        name = f"{gain['scheme']}: gain over {gain['baseline']}"
+        lines.append([name, *(percent(gain[count]) for count in Counts._fields)])
+    print_table(["scheme", *Counts._fields], lines)
+    for row in rows:
+        if row["ways_too_long"]:
+            print(
+                f"{row['scheme']}: {row['ways_too_long']:,} unicast request(s) have a path of "
+                "their own, counted above, because their way through the tree is too long"
+            )

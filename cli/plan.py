@@ -1,0 +1,29 @@
+"""`anytraffic plan`: route a workload under one scheme."""
+
+import argparse
+
+from anytraffic.cli.inputs import add_case, read_case
+from anytraffic.cli.output import add_json, print_counts, printable
+from anytraffic.cli.scheme_options import SCHEME_NAMES, scheme_name
+from anytraffic.experiments.plans import plan_document
+from anytraffic.experiments.store import json_text
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    add_case(parser)
+    parser.add_argument("--scheme", type=scheme_name, help=f"{SCHEME_NAMES} (default: anytraffic)")
+    add_json(parser)
+
+
+def run(arguments: argparse.Namespace) -> None:
+    case = read_case(arguments, arguments.scheme)
+    built = case.build()
+    if arguments.json:
+        print(json_text(plan_document(case, built)), end="")
+        return
+    print(
+        f"{printable(case.network.name)}: {len(case.requests):,} requests on "
+        f"{len(built.plan.labels):,} {case.encoding.upper()} labels, proven on the model switch\n"
+    )
+    figures = built.counts._asdict() | {"ways_too_long": built.ways_too_long}
+    print_counts([{"scheme": case.scheme} | figures])

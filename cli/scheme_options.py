@@ -1,0 +1,41 @@
+"""The arguments that choose schemes and set their options."""
+
+import argparse
+from dataclasses import fields
+
+from anytraffic.routing.options import Options
+from anytraffic.routing.schemes import SCHEMES, find_scheme
+from anytraffic.topo.errors import InputError
+
+SCHEME_NAMES = ", ".join(SCHEMES)
+
+
+def scheme_name(text: str) -> str:
+    """An argparse type: the name of one scheme."""
+    try:
+        find_scheme(text)
+    except InputError as error:
+        raise argparse.ArgumentTypeError(str(error)) from None
+    return text
+
+
+def scheme_names(text: str) -> list[str]:
+    """An argparse type: names of schemes, with commas between them."""
+    return list(dict.fromkeys(scheme_name(name.strip()) for name in text.split(",")))
+
+
+def add_options(parser: argparse.ArgumentParser) -> None:
+    """Add a flag for each field of Options."""
+    group = parser.add_argument_group("routing")
+    for option in fields(Options):
+        group.add_argument(
+            "--" + option.name.replace("_", "-"),
+            type=type(option.default),
+            choices=option.metadata.get("choices"),
+            help=f"{option.metadata['help']} (default: {option.default})",
+        )
+
+
+def read_options(arguments: argparse.Namespace) -> Options:
+    given = {option.name: getattr(arguments, option.name) for option in fields(Options)}
+    return Options(**{name: value for name, value in given.items() if value is not None})

@@ -1,0 +1,3 @@
+"""Runs, comparisons and their results."""
+
+__all__: list[str] = []

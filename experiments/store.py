@@ -1,0 +1,101 @@
+"""Write results: whole or not at all, never over earlier ones unasked, and owned by the user."""
+
+import csv
+import io
+import json
+import os
+import re
+import tempfile
+import time
+from collections.abc import Iterable, Mapping, Sequence
+from itertools import count
+from pathlib import Path
+from typing import Any
+
+from anytraffic.topo.errors import AnyTrafficError, InputError
+
+FORMAT_VERSION = 1
+
+
+def new_folder_name(stem: str) -> Path:
+    """A folder under `results/` that does not exist yet, named after `stem` and the time."""
+    name = re.sub(r"[^\w.-]+", "-", stem).strip("-.")[:60] + time.strftime("-%Y%m%d-%H%M%S")
+    candidates = (Path("results", name + (f"-{n}" if n > 1 else "")) for n in count(1))
+    return next(path for path in candidates if not path.exists())
+
+
+def check_writable(paths: Iterable[Path], overwrite: bool) -> None:
+    """Refuse now, before any long work, what could not be saved at its end."""
+    for path in paths:
+        if os.path.isdir(path):
+            raise InputError(f"{path} is a folder, where a file is to be written")
+        if os.path.lexists(path) and not overwrite:
+            raise InputError(f"{path} exists; choose another place, or add --overwrite")
+        folder = next(parent for parent in path.absolute().parents if os.path.exists(parent))
+        if not folder.is_dir() or not os.access(folder, os.W_OK):
+            raise InputError(f"{path} cannot be written: {folder} is not a folder open to you")
+
+
+def write_whole(path: Path, content: str | bytes) -> None:
+    """Write a file by renaming a finished copy into place, making its folder if need be."""
+    try:
+        for folder in reversed(path.absolute().parents):
+            if not folder.exists():
+                folder.mkdir(exist_ok=True)
+                _give_to_user(folder)
+        descriptor, name = tempfile.mkstemp(dir=path.parent, prefix=".part-")
+        try:
+            with open(descriptor, "wb") as file:
+                file.write(content.encode() if isinstance(content, str) else content)
+                file.flush()
+                os.fsync(descriptor)
+                os.fchmod(descriptor, 0o666 & ~_umask())
+            _give_to_user(Path(name))
+            os.replace(name, path)
+        finally:
+            Path(name).unlink(missing_ok=True)
+    except OSError as error:
+        raise AnyTrafficError(f"{path} cannot be written: {error.strerror}") from None
+
+
+def _umask() -> int:
+    mask = os.umask(0o022)
+    os.umask(mask)
+    return mask
+
+
+def _give_to_user(path: Path) -> None:
+    """Under sudo, results belong to whoever typed it."""
+    user, group = os.environ.get("SUDO_UID", ""), os.environ.get("SUDO_GID", "")
+    if user.isdigit() and group.isdigit() and os.geteuid() == 0:
+        try:
+            os.chown(path, int(user), int(group), follow_symlinks=False)
+        except PermissionError:  # a shared folder of a virtual machine has no owners to set
+            return
+
+
+def json_text(document: Mapping[str, Any]) -> str:
+    """The document with its `format_version`, with a line for each item of a top-level list."""
+
+    def text(value: Any) -> str:
+        if isinstance(value, list) and value and isinstance(value[0], dict):
+            return "[\n    " + ",\n    ".join(map(text, value)) + "\n  ]"
+        return json.dumps(value, allow_nan=False)
+
+    items = {"format_version": FORMAT_VERSION, **document}.items()
+    return "{\n" + ",\n".join(f"  {json.dumps(k)}: {text(v)}" for k, v in items) + "\n}\n"
+
+
+def csv_text(rows: Sequence[Mapping[str, Any]]) -> str:
+    """Rows as CSV. Text that a spreadsheet would take for a formula gets a leading apostrophe."""
+
+    def cell(value: Any) -> Any:
+        is_formula = isinstance(value, str) and value.lstrip("' \t\r\n")[:1] in tuple("=+-@")
+        return f"'{value}" if is_formula else value
+
+    columns = list(dict.fromkeys(column for row in rows for column in row))
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow(columns)
+    writer.writerows([cell(row.get(column)) for column in columns] for row in rows)
+    return text.getvalue()
