@@ -6,6 +6,8 @@ from typing import Any
 
 from anytraffic.topo.errors import InputError
 
+UNICAST_LABELS = ("per-request", "per-pair", "merged")
+
 
 def _option(default: Any, meaning: str, **limits: Any) -> Any:
     """A field with its help text, and either `choices` or the range `between`."""
@@ -19,6 +21,10 @@ class Options:
     link_cost: str = _option(
         "paper", "what a link costs: the papers' formula, 1, or its length",
         choices=("paper", "hops", "km"),
+    )  # fmt: skip
+    unicast_labels: str = _option(
+        "per-request", "who shares a label, among unicast that rides no tree",
+        choices=UNICAST_LABELS,
     )  # fmt: skip
     alpha: float = _option(0.7, "how fast the maximum deficit falls with cost", between=(0, 1))
     beta: float = _option(0.3, "offset of the maximum deficit", between=(0, 1))

@@ -4,15 +4,17 @@ from collections.abc import Mapping, Sequence
 from functools import cached_property, lru_cache
 
 import numpy as np
-from scipy.sparse import csr_matrix
-from scipy.sparse.csgraph import dijkstra
 
 from anytraffic.routing.costs import link_costs
+from anytraffic.routing.kernels.arrays import UNREACHABLE, Graph, Ints, Table
 from anytraffic.topo.errors import InputError
 from anytraffic.topo.network import Hop, Network
 
-UNREACHABLE = 2**61
-CACHE_BYTES = 400_000_000
+__all__ = ["UNREACHABLE", "NoPathError", "Paths", "shortest_paths"]
+
+CACHE_BYTES = 800_000_000
+"""The most that is kept of lengths already worked out: all of them, up to 10,000 nodes."""
+MAX_TABLE_BYTES = 4_000_000_000
 
 
 class NoPathError(InputError):
@@ -24,33 +26,74 @@ class Paths:
 
     A *length* is `cost * scale + hops`, so that one integer compares by cost first and by hops
     second. What still ties goes to the neighbour with the lowest index. The paths from one node
-    therefore form a tree, as do the paths to one node, whatever the version of SciPy.
+    therefore form a tree, as do the paths to one node.
     """
 
     def __init__(self, network: Network, costs: Mapping[Hop, int]) -> None:
         self.network = network
         self.costs = costs
         self.scale = 2 * len(network) + 1
+        if sum(costs.values()) * max(self.scale, 512) >= UNREACHABLE // 2:
+            raise InputError(f"{network.name}: the link costs are too large to add up exactly")
         self.out: list[dict[int, int]] = [{} for _ in network.nodes]
         """For each node, the length of the hop to each neighbour that it can reach."""
         for (node, neighbour), cost in sorted(costs.items()):
             self.out[node][neighbour] = cost * self.scale + 1
-        self._reversed = csr_matrix(
-            (
-                [float(self.out[a][b]) for a, b in costs],
-                ([b for _, b in costs], [a for a, _ in costs]),
-            ),
-            shape=(len(network), len(network)),
-        )
-        self.lengths_to = lru_cache(CACHE_BYTES // (8 * len(network) + 1))(self._lengths_to)
+        self.graph = Graph.of(len(network), costs, self.scale)
+        self._table = Table.empty(len(network), 0)
+        self.lengths_to = lru_cache(CACHE_BYTES // (200 * len(network) + 1))(self._lengths_to)
+
+    def table(self, members: int = 0) -> Table:
+        """The kernels' cache of lengths, with room for a group of this size and one row more."""
+        nodes = len(self.network)
+        rows = min(nodes, max(members + 1, CACHE_BYTES // (8 * nodes)))
+        if 8 * rows * nodes > MAX_TABLE_BYTES:
+            raise InputError(
+                f"{self.network.name}: the paths from {nodes:,} nodes to {members:,} members "
+                f"need over {MAX_TABLE_BYTES // 10**9} GB; carrier and search need no such table"
+            )
+        if len(self._table.rows) < rows:
+            self._table = Table.empty(nodes, rows)
+        return self._table
+
+    def _row(self, destination: int) -> Ints:
+        from anytraffic.routing.kernels.basics import copy_row
+
+        return copy_row(self.graph, self.table(), range(len(self.network))[destination])
 
     def _lengths_to(self, destination: int) -> Sequence[int]:
         """The length of every node's shortest path to `destination`, or UNREACHABLE."""
-        lengths = dijkstra(self._reversed, indices=destination)
-        return memoryview(np.minimum(lengths, UNREACHABLE).astype(np.int64))
+        return self._row(destination).data
+
+    def lengths_from(self, source: int) -> Sequence[int]:
+        """The length of the shortest path to every node, or UNREACHABLE. It is not kept."""
+        from anytraffic.routing.kernels.basics import dijkstra
+
+        graph, origins = self.graph, np.array([range(len(self.network))[source]], np.int64)
+        return dijkstra(graph.starts, graph.heads, graph.lengths, origins).data
+
+    @cached_property
+    def into(self) -> list[dict[int, int]]:
+        """For each node, the length of the hop from each neighbour that can reach it."""
+        found: list[dict[int, int]] = [{} for _ in self.out]
+        for node, lengths in enumerate(self.out):
+            for neighbour, length in lengths.items():
+                found[neighbour][node] = length
+        return found
+
+    @cached_property
+    def hops(self) -> list[Hop]:
+        """The hop behind each arc of `graph`."""
+        return sorted(self.costs)
 
     def connected(self, source: int, destination: int) -> bool:
         return self.lengths_to(destination)[source] < UNREACHABLE
+
+    def require(self, source: int, destination: int) -> None:
+        """Raise NoPathError unless a path leads from one to the other."""
+        if not self.connected(source, destination):
+            names = self.network.names
+            raise NoPathError(f"no path leads from {names[source]} to {names[destination]}")
 
     def cost(self, source: int, destination: int) -> int:
         return self.lengths_to(destination)[source] // self.scale
@@ -62,8 +105,7 @@ class Paths:
         """The nodes of the shortest path, both ends included."""
         lengths = self.lengths_to(destination)
         if lengths[source] == UNREACHABLE:
-            names = self.network.names
-            raise NoPathError(f"no path leads from {names[source]} to {names[destination]}")
+            self.require(source, destination)
         nodes = [source]
         while (node := nodes[-1]) != destination:
             for neighbour, length in self.out[node].items():
@@ -75,12 +117,8 @@ class Paths:
     @cached_property
     def max_cost(self) -> int:
         """The cost of the dearest shortest path between connected nodes: the papers' c_max."""
-        longest = 0.0
-        nodes = np.arange(len(self.network))
-        for start in range(0, len(nodes), 256):
-            lengths = dijkstra(self._reversed, indices=nodes[start : start + 256])
-            longest = max(longest, lengths[np.isfinite(lengths)].max())
-        return int(longest) // self.scale
+        rows = map(self._row, range(len(self.network)))
+        return max((int(row[row < UNREACHABLE].max()) for row in rows), default=0) // self.scale
 
 
 @lru_cache(maxsize=4)

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable, Sequence
 
 from anytraffic.routing.anytraffic import anytraffic
+from anytraffic.routing.carrier import carrier
 from anytraffic.routing.check import check_plan
 from anytraffic.routing.options import Options
 from anytraffic.routing.plan import Plan
@@ -18,6 +19,7 @@ SCHEMES: dict[str, Scheme] = {
     "shortest-path": shortest_path,
     "steiner": steiner,
     "anytraffic": anytraffic,
+    "carrier": carrier,
 }
 
 

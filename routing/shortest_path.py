@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from anytraffic.routing.options import Options
 from anytraffic.routing.paths import Paths, shortest_paths
 from anytraffic.routing.plan import Label, Plan, Route
+from anytraffic.routing.unicast import unicast_router
 from anytraffic.topo.network import Network
 from anytraffic.traffic.request import Request
 
@@ -12,7 +13,9 @@ from anytraffic.traffic.request import Request
 def shortest_path(network: Network, requests: Sequence[Request], options: Options) -> Plan:
     """Give each destination of each request a shortest path; the source makes the copies."""
     paths = shortest_paths(network, options.link_cost)
-    return Plan(network, tuple(on_own_paths(request, paths) for request in requests))
+    unicast = unicast_router(requests, paths, options.unicast_labels)
+    routes = (on_own_paths(r, paths) if r.multicast else unicast(r) for r in requests)
+    return Plan(network, tuple(routes))
 
 
 def on_own_paths(request: Request, paths: Paths) -> Route:

@@ -174,3 +174,61 @@ def test_a_faulty_plan_is_named(label, fault):
     plan = Plan(network_of((0, 1), (1, 2), (1, 3)), (Route(unicast(0, 2), (label,)),))
     with pytest.raises(PlanError, match=f"request 1 .n0 to n2.*{fault}"):
         check_plan(plan, [unicast(0, 2)])
+
+
+@pytest.mark.parametrize("encoding", ENCODINGS)
+@pytest.mark.parametrize("scheme", ["shortest-path", "steiner", "anytraffic"])
+@given(workloads())
+def test_sharing_unicast_labels_saves_states_and_moves_no_packet(scheme, encoding, workload):
+    per_request, per_pair, merged = (
+        build(route_requests(*workload, scheme, Options(unicast_labels=kind)), encoding).plan
+        for kind in ("per-request", "per-pair", "merged")
+    )
+    assert per_request.states >= per_pair.states >= merged.states
+    for routes in zip(per_request.routes, per_pair.routes, merged.routes, strict=True):
+        assert len({route.links for route in routes}) == 1
+
+
+def test_the_three_kinds_of_unicast_label_on_a_fork():
+    fork = network_of((0, 1), (1, 2), (1, 3))
+    requests = [unicast(0, 2), unicast(0, 2), unicast(3, 2), unicast(1, 2)]
+    plans = [
+        route_requests(fork, requests, "steiner", Options(unicast_labels=kind))
+        for kind in ("per-request", "per-pair", "merged")
+    ]
+    assert [plan.states for plan in plans] == [3 + 3 + 3 + 2, 3 + 3 + 2, 4]
+
+
+@given(workloads(max_nodes=20), LINK_COSTS)
+def test_carrier_keeps_unicast_on_the_fewest_hops_and_never_bends_a_tree(workload, link_cost):
+    network, requests = workload
+    options = Options(link_cost=link_cost)
+    plan = route_requests(network, requests, "carrier", options)
+    graph = cost_graph(network, "hops")
+    for route in plan.routes:
+        request = route.request
+        if request.multicast:
+            alone = route_requests(network, [request], "carrier", options)
+            assert set(route.links) == set(alone.routes[0].links)
+        else:
+            hops = nx.shortest_path_length(graph, request.source, request.destinations[0])
+            assert len(route.links) == hops
+    for source in {request.source for request in requests}:
+        assert sum(label.root == source and not label.members for label in plan.labels) <= 1
+
+
+def test_carrier_adds_a_branch_that_multicast_does_not_enter():
+    fork = network_of((0, 1), (1, 2), (1, 3))
+    requests = [multicast(0, [2]), unicast(0, 1), unicast(0, 3), unicast(3, 0), unicast(3, 2)]
+    plan = route_requests(fork, requests, "carrier", Options())
+    assert [(label.root, label.members, label.exits, label.states) for label in plan.labels] == [
+        (0, {2}, {1, 3}, 4),
+        (3, set(), {0, 2}, 4),
+    ]
+    assert plan.routes[0].links == ((0, 1), (1, 2))
+
+
+def test_carrier_gives_unicast_a_label_of_its_own_where_the_tree_goes_the_long_way():
+    ring = network_of((0, 1), (1, 2), (2, 3), (3, 4), (0, 4))
+    plan = route_requests(ring, [multicast(0, [1, 2, 3]), unicast(0, 3)], "carrier", Options())
+    assert [route.links for route in plan.routes] == [((0, 1), (1, 2), (2, 3)), ((0, 4), (4, 3))]

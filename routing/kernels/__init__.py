@@ -1,0 +1,28 @@
+"""The inner loops, compiled by Numba. Each module is imported only when it is needed.
+
+Numba keeps the machine code in `__pycache__`, and notices a change only in a function's own
+file. After editing `basics.py`, delete that folder.
+"""
+
+__all__: list[str] = []
+
+
+def warm_up() -> None:
+    """Compile every kernel, or load it from the cache, so that no later call has to wait."""
+    import numpy as np
+
+    from anytraffic.routing.anytraffic import anytraffic_tree
+    from anytraffic.routing.kernels.ascent import dual_ascent
+    from anytraffic.routing.options import Options
+    from anytraffic.routing.paths import shortest_paths
+    from anytraffic.routing.search import search_tree
+    from anytraffic.routing.steiner import minimum_cost_path_tree
+    from anytraffic.topo.network import Link, Network, Node
+
+    paths = shortest_paths(Network("pair", (Node("a"), Node("b")), (Link(0, 1),)), "hops")
+    paths.path(0, 1)
+    paths.lengths_from(0)
+    minimum_cost_path_tree(paths, 0, [1])
+    anytraffic_tree(paths, 0, [1], Options())
+    search_tree(paths, 0, [1])
+    dual_ascent(paths.graph, 0, np.array([1], np.int64), 1)
