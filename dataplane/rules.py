@@ -28,7 +28,7 @@ class Table(IntEnum):
 
 
 class Purpose(IntEnum):
-    """The first digit of a cookie."""
+    """The second digit of a cookie."""
 
     UNICAST_REQUEST = 1
     MULTICAST_REQUEST = 2
@@ -39,9 +39,13 @@ class Purpose(IntEnum):
     BASE = 7
 
 
+OUR_COOKIES = (0x00A0_0000_0000_0000, 0xFFF0_0000_0000_0000)
+"""Value and mask. The controller leaves entries with other cookies alone."""
+
+
 def cookie(purpose: Purpose, node: int | None = None, number: int = 0) -> int:
-    """A cookie whose hex digits read as decimals: purpose, switch (5), request or label (7)."""
-    return int(f"{purpose}{0 if node is None else node + 1:05}{number:07}", 16)
+    """A cookie to be read as decimals: `a`, purpose, switch (5), request or label (7)."""
+    return int(f"a{purpose}{0 if node is None else node + 1:05}{number:07}", 16)
 
 
 class Field(NamedTuple):

@@ -56,9 +56,9 @@ def test_one_entry_serves_both_kinds_and_only_marked_packets_are_copied(encoding
 
 def test_cookies_say_what_an_entry_is_for():
     tables = built(FORK, [unicast(3, 0)] * 11 + [multicast(0, [2, 3])], "steiner").tables
-    assert [hex(rule.cookie) for rule in rules(tables, 0, Table.INGRESS)][-1] == "0x2000010000012"
+    assert [hex(rule.cookie) for rule in rules(tables, 0, Table.INGRESS)][-1] == "0xa2000010000012"
     tree = rules(tables, 2, Table.LABELS)[-1]
-    assert (hex(tree.cookie), tree.match[-1].value) == ("0x4000010000027", 27)
+    assert (hex(tree.cookie), tree.match[-1].value) == ("0xa4000010000027", 27)
 
 
 @either_encoding

@@ -1,0 +1,40 @@
+"""`anytraffic exec`: run a program on a host of the running testbed."""
+
+import argparse
+import os
+import shutil
+import signal
+from typing import NoReturn
+
+from anytraffic.dataplane.emulation import ledger
+from anytraffic.dataplane.emulation.system import require_root
+from anytraffic.topo.errors import AnyTrafficError, InputError
+from anytraffic.topo.network import Network
+from anytraffic.traffic.namespaces import check_is_host
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.usage = "%(prog)s NODE -- COMMAND [ARGUMENT ...]"
+    parser.add_argument("node", metavar="NODE", help="a node's name, or h5 or s5")
+    parser.add_argument("words", nargs=argparse.REMAINDER, metavar="COMMAND", help="with no shell")
+
+
+def run(arguments: argparse.Namespace) -> NoReturn:
+    words = arguments.words[1:] if arguments.words[:1] == ["--"] else arguments.words
+    if not words:
+        raise InputError("no command follows the node, as in: anytraffic exec h1 -- ip address")
+    require_root()
+    record = ledger.require_running()
+    if "host_pids" not in record:
+        raise AnyTrafficError("the testbed's hosts are still starting")
+    node = Network.from_document(record["topology"]).find(arguments.node)
+    program = shutil.which(words[0])
+    if program is None:
+        raise InputError(f"no program named {words[0]!r}")
+    pid = record["host_pids"][node]
+    check_is_host(node, pid)
+    signal.signal(signal.SIGPIPE, signal.SIG_DFL)  # Python ignores it, and so would the program
+    environment = {**os.environ, ledger.TOKEN_VARIABLE: record["token"]}
+    os.execvpe(
+        "mnexec", ["mnexec", "-a", str(pid), os.path.abspath(program), *words[1:]], environment
+    )

@@ -1,0 +1,136 @@
+"""`anytraffic run`: install a plan in real switches and measure it."""
+
+import argparse
+import logging
+import math
+import os
+import signal
+import sys
+from dataclasses import replace
+from typing import Any, NoReturn
+
+from anytraffic.cli.inputs import add_case, read_case
+from anytraffic.cli.output import add_json, add_out
+from anytraffic.cli.run_output import print_hints, print_reports
+from anytraffic.cli.scheme_options import SCHEME_NAMES, scheme_name, scheme_names
+from anytraffic.dataplane.emulation import ledger
+from anytraffic.dataplane.emulation.emulation import check_size
+from anytraffic.dataplane.emulation.shaping import Setting, Shaping
+from anytraffic.dataplane.emulation.system import require_root, signals_handled
+from anytraffic.experiments.measure import Traffic
+from anytraffic.experiments.run import report_files, run_cases, save_report
+from anytraffic.experiments.store import check_writable, json_text, new_folder_name
+from anytraffic.experiments.testbed import Bench, Machine, open_bench
+from anytraffic.topo.errors import InputError
+from anytraffic.traffic.generator import MAX_SECONDS
+
+log = logging.getLogger(__name__)
+
+
+class _Stopped(BaseException):
+    """SIGTERM or SIGHUP. It is no Exception, so that the prompt does not swallow it."""
+
+
+def _setting(text: str) -> Setting:
+    try:
+        return "network" if text == "network" else float(text)
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{text!r} is neither a number nor 'network'") from None
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    add_case(parser)
+    add = parser.add_argument
+    add("--scheme", type=scheme_name, help=f"{SCHEME_NAMES} (default: anytraffic)")
+    add("--schemes", type=scheme_names, metavar="A,B", help="several in turn, if no --scheme")
+    add("--hold", action="store_true", help="stay up until 'anytraffic stop' or Ctrl-C")
+    add(
+        "--prompt",
+        action=argparse.BooleanOptionalAction,
+        help="on a terminal, end at the Mininet prompt",
+    )
+    add_json(parser)
+    add_out(parser, "save the results here (default: a new folder in results/)")
+    add = parser.add_argument_group("traffic and emulation").add_argument
+    add("--seconds", type=float, default=Traffic.seconds, help="of streams; 0: probes only")
+    add("--load", type=float, metavar="MBPS", help="the sample's rate times switches crossed")
+    add("--datapath", choices=("auto", "kernel", "userspace"), default=Machine.datapath)
+    add("--link-mbps", type=_setting, metavar="N", help="rate of each trunk, or 'network'")
+    add("--link-delay-ms", type=_setting, metavar="N", help="delay of each trunk, or 'network'")
+    add("--controller-port", type=int, default=Machine.controller_port, metavar="PORT")
+
+
+def _check_ranges(arguments: argparse.Namespace) -> None:
+    if not 0 <= arguments.seconds <= MAX_SECONDS:
+        raise InputError(f"--seconds must lie between 0 and {MAX_SECONDS:,}")
+    if arguments.load is not None and not 0 < arguments.load < math.inf:
+        raise InputError("--load must be above 0")
+    if not 0 <= arguments.controller_port < 2**16:
+        raise InputError("--controller-port must lie between 0 (any free port) and 65535")
+
+
+def run(arguments: argparse.Namespace) -> int:
+    _check_ranges(arguments)
+    case = read_case(arguments, arguments.scheme)
+    cases = [case]
+    if arguments.schemes and not arguments.scheme:
+        cases = [replace(case, scheme=scheme, plan=None) for scheme in arguments.schemes]
+    check_size(case.network)
+    shaping = Shaping(arguments.link_mbps, arguments.link_delay_ms)
+    shaping.check(case.network)
+    require_root()
+    folder = arguments.out or new_folder_name(case.network.name)
+    files = report_files(folder, [case.scheme for case in cases])
+    check_writable((path for pair in files for path in pair), arguments.overwrite)
+    machine = Machine(
+        datapath=arguments.datapath, shaping=shaping, controller_port=arguments.controller_port
+    )
+    traffic = Traffic(seconds=arguments.seconds, load_mbps=arguments.load)
+
+    reports: list[dict[str, Any]] = []
+    finished = False
+    try:
+        with signals_handled(_stop), open_bench(case.network, machine) as bench:
+            for report in run_cases(bench, cases, traffic, arguments.argv):
+                save_report(report, files[len(reports)])
+                reports.append(report)
+            if arguments.json:
+                print(json_text(reports[-1]), end="")
+            else:
+                print_reports(reports)
+            sys.stdout.flush()
+            for report in reports:
+                for failure in report["failures"]:
+                    log.error("FAILED, %s: %s", report["scheme"], failure)
+            log.info("Saved in %s", folder)
+            finished = True
+            ledger.update(ready=True)
+            _stay(bench, arguments, reports[-1])
+    except (_Stopped, KeyboardInterrupt) as stop:
+        if not finished:
+            log.info("anytraffic: interrupted; the testbed has been removed")
+            return 128 + int(stop.args[0] if stop.args else signal.SIGINT)
+    return int(any(report["failures"] for report in reports))
+
+
+def _stop(number: int, _: object) -> NoReturn:
+    raise KeyboardInterrupt if number == signal.SIGINT else _Stopped(number)
+
+
+def _stay(bench: Bench, arguments: argparse.Namespace, report: dict[str, Any]) -> None:
+    if arguments.prompt and not arguments.json and _owns_terminal():
+        from anytraffic.dataplane.emulation.prompt import interact
+
+        print_hints(bench.network, report)
+        interact(bench.emulation.net)
+    elif arguments.hold:
+        log.info("Holding the network; end it with Ctrl-C or 'anytraffic stop'")
+        while True:
+            signal.pause()
+
+
+def _owns_terminal() -> bool:
+    try:
+        return sys.stdout.isatty() and os.tcgetpgrp(sys.stdin.fileno()) == os.getpgrp()
+    except OSError:
+        return False

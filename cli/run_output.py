@@ -1,0 +1,75 @@
+"""What `run` prints."""
+
+import sys
+from collections.abc import Sequence
+from typing import Any
+
+from anytraffic.cli.output import percent, print_counts, print_table, printable
+from anytraffic.experiments.compare import gains
+from anytraffic.experiments.measure import rate_error
+from anytraffic.topo.network import Network, host_name
+
+
+def print_reports(reports: Sequence[dict[str, Any]]) -> None:
+    last = reports[-1]
+    print(
+        f"\n{printable(last['network'])}: {len(last['requests']):,} requests, "
+        f"{last['encoding'].upper()} labels, {last['datapath']} datapath. "
+        "Entries are counted in the switches.\n"
+    )
+    print_counts(reports, gains(reports))
+    print()
+    header = ["scheme", "probes arrived", "streams", "receivers", "Mbit/s asked", "Mbit/s got"]
+    header += ["worst rate", "loss", "duplicates", "strays"]
+    print_table(header, map(_traffic_row, reports))
+    for report in reports:
+        for attempt in report["attempts"][:-1]:
+            print(
+                f"{report['scheme']}: {attempt['requests']} streams overloaded this machine "
+                f"({attempt['lost']:,} packets lost), so fewer were sent"
+            )
+        if report["attempts"] and report["attempts"][-1]["verdict"] == "links full":
+            print(f"{report['scheme']}: packets were lost because links ran at their set rate")
+    print()
+
+
+def _traffic_row(report: dict[str, Any]) -> list[Any]:
+    rows, probes = report["streams"], report["probes"]
+    sent = sum(row["sent"] for row in rows)
+    return [
+        report["scheme"],
+        f"{probes['received']:,}/{probes['expected']:,}",
+        len({row["request"] for row in rows}),
+        len(rows),
+        sum(row["mbps"] for row in rows),
+        f"{sum(row['received_mbps'] for row in rows):,.2f}",
+        f"{100 * max(map(rate_error, rows)):.2f} % off" if rows else None,
+        percent(100 * sum(row["lost"] for row in rows) / sent if sent else None, 3),
+        probes["duplicates"] + sum(row["duplicates"] for row in rows),
+        report["stray_packets"],
+    ]
+
+
+def print_hints(network: Network, report: dict[str, Any]) -> None:
+    """Things to try at the prompt, with hosts and a group that this plan has."""
+    far = host_name(min(19, len(network) - 1))
+    hints = [
+        ("pingall", "pairs without a request get one on demand"),
+        (f"iperf h1 {far}", "TCP"),
+        ("sh ovs-ofctl -O OpenFlow13 dump-flows s1 table=2 | head", "one entry for each label"),
+        ("sh tcpdump -c 5 -eni s1-eth2", "labels on a trunk, while traffic runs"),
+    ]
+    if request := next((item for item in report["requests"] if item["group"]), None):
+        source, member = (
+            host_name(network.find(n)) for n in (request["source"], request["destinations"][0])
+        )
+        hints += [
+            (f"{member} iperf -s -u -B {request['group']} &", "listen to a planned group"),
+            (f"{source} iperf -c {request['group']} -u -b 2M -t 3", "send to it"),
+            (f"{member} kill %iperf", "see what arrived"),
+        ]
+    hints += [(f"sh {sys.argv[0]} status", "the plan in force"), ("exit", "take it all down")]
+    print(f"{report['scheme']} is installed. Things to try:")
+    width = min(56, max(len(command) for command, _ in hints))
+    for command, meaning in hints:
+        print(f"  {command:<{width}}  # {meaning}")

@@ -1,0 +1,35 @@
+"""Call the control API."""
+
+import http.client
+import json
+import socket
+from contextlib import closing
+from http import HTTPStatus
+from pathlib import Path
+from typing import Any
+
+from anytraffic.topo.errors import AnyTrafficError, InputError
+
+
+class ControllerLost(AnyTrafficError):
+    """The controller did not answer. What was asked of it may or may not have been done."""
+
+
+def call(
+    path: Path, method: str, route: str, body: object = None, timeout_seconds: float = 3600
+) -> dict[str, Any]:
+    """Send one request to the socket at `path`, and return the answer or raise its error."""
+    try:
+        with closing(http.client.HTTPConnection("localhost")) as connection:
+            connection.sock = socket.socket(socket.AF_UNIX)
+            connection.sock.settimeout(timeout_seconds)
+            connection.sock.connect(str(path))
+            connection.request(method, route, None if body is None else json.dumps(body))
+            response = connection.getresponse()
+            answer: dict[str, Any] = json.load(response)
+    except (OSError, http.client.HTTPException) as error:
+        raise ControllerLost(f"the controller does not answer: {error}") from None
+    if response.status == HTTPStatus.OK:
+        return answer
+    bad_input = response.status in (HTTPStatus.BAD_REQUEST, HTTPStatus.NOT_FOUND)
+    raise (InputError if bad_input else AnyTrafficError)(answer["error"])

@@ -1,0 +1,45 @@
+"""What to send so that installed entries become the desired ones, in an order that is safe."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import NamedTuple
+
+from anytraffic.dataplane.rules import Entries, Entry, Group, Table
+from anytraffic.dataplane.tables import Place
+
+
+class Change(NamedTuple):
+    verb: str
+    """`add`, `replace` or `delete`."""
+    entry: Entry
+
+
+Step = dict[int, list[Change]]
+"""Changes for each switch. All switches finish one step before any starts the next."""
+
+
+def steps_between(
+    installed: Mapping[int, Entries], desired: Sequence[Entries], places: Iterable[Place]
+) -> tuple[Step, Step, Step]:
+    """Make the new labels, then point the ingress at them, then break what is no longer used.
+
+    Only `places` are compared, and only in the switches that `installed` knows.
+    """
+    make: Step = {}
+    point: Step = {}
+    clear: Step = {}
+    for node, key in places:
+        if node not in installed:
+            continue
+        old, new = installed[node].get(key), desired[node].get(key)
+        at_ingress = not isinstance(key, int) and key[0] == Table.INGRESS
+        if new is not None and new != old:
+            change = Change("add" if old is None else "replace", new)
+            (point if at_ingress else make).setdefault(node, []).append(change)
+        elif new is None and old is not None:
+            (point if at_ingress else clear).setdefault(node, []).append(Change("delete", old))
+    # A rule needs its group to exist, and deleting a group deletes the rules that use it.
+    for changes in make.values():
+        changes.sort(key=lambda change: not isinstance(change.entry, Group))
+    for changes in clear.values():
+        changes.sort(key=lambda change: isinstance(change.entry, Group))
+    return make, point, clear

@@ -1,0 +1,144 @@
+"""One switch's OpenFlow connection, with each answer traced to the message that caused it."""
+
+import logging
+import threading
+from collections.abc import Iterable, Sequence
+from concurrent.futures import Future
+from dataclasses import dataclass, field
+from typing import Any
+
+from os_ken.ofproto import ofproto_v1_3 as ofp
+from os_ken.ofproto import ofproto_v1_3_parser as parser
+
+from anytraffic.controller import wire
+from anytraffic.controller.difference import Change
+from anytraffic.dataplane.rules import OUR_COOKIES, Group
+from anytraffic.topo.errors import AnyTrafficError
+from anytraffic.topo.network import HOST_PORT, switch_name
+
+log = logging.getLogger(__name__)
+
+ANSWER_SECONDS = 120
+
+
+class SwitchError(AnyTrafficError):
+    """A switch refused a message, or did not answer."""
+
+
+class SwitchLost(SwitchError):
+    """A switch's connection closed."""
+
+
+@dataclass
+class _Exchange:
+    """Messages with the transaction IDs `xids`. The last one is answered."""
+
+    xids: range
+    changes: Sequence[Change | None]
+    answer: Future[list[Any]] = field(default_factory=Future)
+    parts: list[Any] = field(default_factory=list)
+    error: SwitchError | None = None
+
+
+class Switch:
+    """Sending is for the controller's one working thread; the `on_` methods are os-ken's."""
+
+    def __init__(self, datapath: Any) -> None:
+        self.datapath = datapath
+        self.node: int = datapath.id - 1
+        self.name = switch_name(self.node)
+        self._next_xid = 1
+        self._exchanges: list[_Exchange] = []
+        self._lock = threading.Lock()
+        self._lost = False
+
+    def apply(self, changes: Iterable[Change]) -> Future[list[Any]]:
+        """Send changes and a barrier. The future fails if the switch refuses any of them."""
+        steps: list[Change | None] = []
+        after_group = False
+        for change in changes:
+            is_group = isinstance(change.entry, Group)
+            if steps and is_group != after_group:
+                steps.append(None)  # only a barrier keeps a rule and its group in order
+            steps.append(change)
+            after_group = is_group
+        exchange = self._begin([*steps, None])
+        self.datapath.send(b"".join(map(_message, exchange.changes, exchange.xids)))
+        return exchange.answer
+
+    def read_entries(self) -> tuple[Future[list[Any]], Future[list[Any]]]:
+        """Ask for the rules that have our cookies, and for all groups."""
+        ours = {"cookie": OUR_COOKIES[0], "cookie_mask": OUR_COOKIES[1]}
+        rules = self._ask(parser.OFPFlowStatsRequest(self.datapath, **ours))
+        return rules, self._ask(parser.OFPGroupDescStatsRequest(self.datapath))
+
+    def send_from_host(self, frame: bytes) -> None:
+        """Put a frame through the tables, as if the host had just sent it."""
+        actions = [parser.OFPActionOutput(ofp.OFPP_TABLE)]
+        message = parser.OFPPacketOut(self.datapath, ofp.OFP_NO_BUFFER, HOST_PORT, actions, frame)
+        message.set_xid(0)
+        self.datapath.send_msg(message)
+
+    def wait(self, answer: Future[list[Any]]) -> list[Any]:
+        try:
+            return answer.result(ANSWER_SECONDS)
+        except TimeoutError:
+            raise SwitchError(f"{self.name} did not answer in {ANSWER_SECONDS} s") from None
+
+    def _ask(self, message: Any) -> Future[list[Any]]:
+        exchange = self._begin([None])
+        message.set_xid(exchange.xids[0])
+        self.datapath.send_msg(message)
+        return exchange.answer
+
+    def _begin(self, changes: Sequence[Change | None]) -> _Exchange:
+        first = self._next_xid if self._next_xid < 2**31 else 1
+        self._next_xid = first + len(changes)
+        exchange = _Exchange(range(first, self._next_xid), changes)
+        with self._lock:
+            self._exchanges.append(exchange)
+        if self._lost:
+            self.on_close()
+        return exchange
+
+    def on_answer(self, message: Any) -> None:
+        with self._lock:
+            exchange = next((e for e in self._exchanges if message.xid in e.xids), None)
+            if isinstance(message, parser.OFPErrorMsg):
+                self._note_error(exchange, message)
+            elif exchange and isinstance(message, parser.OFPMultipartReply):
+                body = message.body
+                exchange.parts += body if isinstance(body, list) else [body]
+                if message.flags & ofp.OFPMPF_REPLY_MORE:
+                    return
+            if exchange is None or message.xid != exchange.xids[-1]:
+                return
+            self._exchanges.remove(exchange)
+        if exchange.error:
+            exchange.answer.set_exception(exchange.error)
+        else:
+            exchange.answer.set_result(exchange.parts)
+
+    def _note_error(self, exchange: _Exchange | None, message: Any) -> None:
+        reason = ofp.ofp_error_code_to_str(message.type, message.code)
+        if exchange is None:
+            log.warning("%s refused a packet: %s", self.name, reason)
+        elif exchange.error is None:
+            change = exchange.changes[message.xid - exchange.xids[0]]
+            what = f"to {change.verb} {change.entry}" if change else "a query"
+            exchange.error = SwitchError(f"{self.name} refused {what} ({reason})")
+
+    def on_close(self) -> None:
+        with self._lock:
+            self._lost = True
+            exchanges, self._exchanges = self._exchanges, []
+        for exchange in exchanges:
+            exchange.answer.set_exception(SwitchLost(f"{self.name} closed its connection"))
+
+
+def _message(change: Change | None, xid: int) -> bytes:
+    if change is None:
+        return wire.barrier(xid)
+    if change.verb == "delete":
+        return wire.delete(change.entry, xid)
+    return wire.put(change.entry, xid, replaces=change.verb == "replace")

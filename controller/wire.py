@@ -1,0 +1,163 @@
+"""Rules to OpenFlow 1.3 messages, and back.
+
+os-ken's message objects cost about 100 microseconds a rule, which is most of the time that a
+large plan takes to install. So os-ken writes only the action lists, which repeat and are kept,
+and the fixed layout round them is packed here.
+"""
+
+import struct
+from collections.abc import Iterable
+from functools import lru_cache
+from ipaddress import IPv4Address
+from typing import Any
+
+from os_ken.ofproto import ofproto_v1_3 as ofp
+from os_ken.ofproto import ofproto_v1_3_parser as parser
+
+from anytraffic.dataplane.rules import Action, Actions, Entry, Field, Group, Match, Rule, set_field
+
+_HEADER = struct.Struct(ofp.OFP_HEADER_PACK_STR)
+_FLOW_MOD = struct.Struct(ofp.OFP_FLOW_MOD_PACK_STR0)
+_GROUP_MOD = struct.Struct(ofp.OFP_GROUP_MOD_PACK_STR)
+_BUCKET = struct.Struct(ofp.OFP_BUCKET_PACK_STR)
+_ALL_ONES = 2**64 - 1
+
+
+def barrier(xid: int) -> bytes:
+    return _message(ofp.OFPT_BARRIER_REQUEST, xid, b"")
+
+
+def put(entry: Entry, xid: int, replaces: bool = False) -> bytes:
+    """The message that adds an entry, or puts it in the place of one with the same key."""
+    if isinstance(entry, Group):
+        command = ofp.OFPGC_MODIFY if replaces else ofp.OFPGC_ADD
+        head = _GROUP_MOD.pack(command, ofp.OFPGT_ALL, entry.id)
+        return _message(ofp.OFPT_GROUP_MOD, xid, head + b"".join(map(_bucket, entry.buckets)))
+    instructions = _instructions(entry.actions, entry.metadata, entry.goto)
+    return _message(ofp.OFPT_FLOW_MOD, xid, _flow_mod(ofp.OFPFC_ADD, entry) + instructions)
+
+
+def delete(entry: Entry, xid: int) -> bytes:
+    if isinstance(entry, Group):
+        head = _GROUP_MOD.pack(ofp.OFPGC_DELETE, ofp.OFPGT_ALL, entry.id)
+        return _message(ofp.OFPT_GROUP_MOD, xid, head)
+    return _message(ofp.OFPT_FLOW_MOD, xid, _flow_mod(ofp.OFPFC_DELETE_STRICT, entry))
+
+
+def _message(kind: int, xid: int, body: bytes) -> bytes:
+    return _HEADER.pack(ofp.OFP_VERSION, kind, _HEADER.size + len(body), xid) + body
+
+
+def _flow_mod(command: int, rule: Rule) -> bytes:
+    head = _FLOW_MOD.pack(
+        *(rule.cookie, 0, rule.table, command, 0, 0, rule.priority),
+        *(ofp.OFP_NO_BUFFER, ofp.OFPP_ANY, ofp.OFPG_ANY, 0),
+    )
+    return head + _match(rule.match)
+
+
+@lru_cache(maxsize=2**16)
+def _match(match: Match) -> bytes:
+    # Sorted by field number, each field comes after those that it depends on.
+    fields = b"".join(sorted(map(_field, match)))
+    length = 4 + len(fields)
+    return struct.pack("!HH", ofp.OFPMT_OXM, length) + fields + bytes(-length % 8)
+
+
+def _field(field: Field) -> bytes:
+    parts = [field.value] if field.mask is None else [field.value, field.mask]
+    header: int = getattr(ofp, f"OXM_OF_{field.name.upper()}{'_W' * (len(parts) - 1)}")
+    width = (header & 0xFF) // len(parts)
+    return header.to_bytes(4, "big") + b"".join(part.to_bytes(width, "big") for part in parts)
+
+
+@lru_cache(maxsize=2**16)
+def _instructions(actions: Actions, metadata: int | None, goto: int | None) -> bytes:
+    result = b""
+    if actions:
+        body = b"".join(map(_action, actions))
+        result += struct.pack("!HH4x", ofp.OFPIT_APPLY_ACTIONS, 8 + len(body)) + body
+    if metadata is not None:
+        result += _serialized(parser.OFPInstructionWriteMetadata(metadata, _ALL_ONES))
+    if goto is not None:
+        result += _serialized(parser.OFPInstructionGotoTable(goto))
+    return result
+
+
+def _bucket(actions: Actions) -> bytes:
+    body = b"".join(map(_action, actions))
+    return _BUCKET.pack(_BUCKET.size + len(body), 0, ofp.OFPP_ANY, ofp.OFPG_ANY) + body
+
+
+@lru_cache(maxsize=2**16)
+def _action(action: Action) -> bytes:
+    if action.kind == "set_field":
+        field = _field(Field(action.field, action.value))
+        padding = bytes(-(4 + len(field)) % 8)
+        length = 4 + len(field) + len(padding)
+        return struct.pack("!HH", ofp.OFPAT_SET_FIELD, length) + field + padding
+    kind, attribute = _ACTIONS[action.kind]
+    arguments = {attribute: action.value} if attribute else {}
+    if action.kind == "output":
+        arguments["max_len"] = ofp.OFPCML_NO_BUFFER
+    return _serialized(kind(**arguments))
+
+
+_ACTIONS = {
+    "output": (parser.OFPActionOutput, "port"),
+    "group": (parser.OFPActionGroup, "group_id"),
+    "push_mpls": (parser.OFPActionPushMpls, "ethertype"),
+    "pop_mpls": (parser.OFPActionPopMpls, "ethertype"),
+    "push_vlan": (parser.OFPActionPushVlan, "ethertype"),
+    "pop_vlan": (parser.OFPActionPopVlan, ""),
+}
+_KINDS = {kind: (name, attribute) for name, (kind, attribute) in _ACTIONS.items()}
+_FOREIGN = Action("unknown")
+
+
+def _serialized(part: Any) -> bytes:
+    buffer = bytearray()
+    part.serialize(buffer, 0)
+    return bytes(buffer)
+
+
+def read_rule(stats: Any) -> Rule:
+    """The rule in one of os-ken's OFPFlowStats. Its match may be in another order than ours."""
+    match = tuple(
+        Field(name, *map(_number, value if isinstance(value, tuple) else [value]))
+        for name, value in stats.match.items()
+    )
+    rule = Rule(stats.table_id, stats.priority, match, stats.cookie)
+    for step in stats.instructions:
+        if step.type == ofp.OFPIT_APPLY_ACTIONS:
+            rule = rule._replace(actions=rule.actions + _read_actions(step.actions))
+        elif step.type == ofp.OFPIT_WRITE_METADATA:
+            rule = rule._replace(metadata=step.metadata)
+        elif step.type == ofp.OFPIT_GOTO_TABLE:
+            rule = rule._replace(goto=step.table_id)
+        else:
+            rule = rule._replace(actions=(*rule.actions, _FOREIGN))
+    return rule
+
+
+def read_group(stats: Any) -> Group:
+    """The group in one of os-ken's OFPGroupDescStats."""
+    return Group(stats.group_id, tuple(_read_actions(bucket.actions) for bucket in stats.buckets))
+
+
+def _read_actions(actions: Iterable[Any]) -> Actions:
+    def read(action: Any) -> Action:
+        if isinstance(action, parser.OFPActionSetField):
+            return set_field(action.key, _number(action.value))
+        if type(action) not in _KINDS:
+            return _FOREIGN
+        name, attribute = _KINDS[type(action)]
+        return Action(name, getattr(action, attribute) if attribute else 0)
+
+    return tuple(map(read, actions))
+
+
+def _number(value: int | str) -> int:
+    if isinstance(value, int):
+        return value
+    return int(IPv4Address(value)) if "." in value else int(value.replace(":", ""), 16)

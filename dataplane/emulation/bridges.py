@@ -1,0 +1,103 @@
+"""Our bridges in Open vSwitch: made in one transaction, marked as ours, and read back."""
+
+import json
+import re
+from collections.abc import Iterable
+from concurrent.futures import ThreadPoolExecutor
+
+from anytraffic.dataplane.counts import EntryCounts
+from anytraffic.dataplane.emulation.system import run, succeeds
+from anytraffic.dataplane.emulation.wiring import switch_interfaces
+from anytraffic.topo.errors import AnyTrafficError
+from anytraffic.topo.network import Network, switch_name
+
+DATAPATH_TYPES = {"kernel": "system", "userspace": "netdev"}
+MARK = "external_ids:anytraffic=true"
+PACKET_INS_PER_SECOND = 200
+
+_TRIAL_BRIDGE = "anytraffic0"
+_LABEL_MATCH = re.compile(r"mpls_label=|vlan_tci=0x1[0-9a-f]{3}/0x17ff")
+
+
+def vsctl(*commands: Iterable[str], wait: bool = True) -> str:
+    """Run commands as one transaction, and wait until the switch daemon has carried it out."""
+    words = [word for command in commands for word in ("--", *command)]
+    return run("ovs-vsctl", "--timeout=150", *([] if wait else ["--no-wait"]), *words)
+
+
+def all_bridges() -> list[str]:
+    return vsctl(["list-br"]).split()
+
+
+def our_bridges() -> list[str]:
+    return run(
+        "ovs-vsctl", "--timeout=150", "--bare", "--columns=name", "find", "Bridge", MARK
+    ).split()
+
+
+def remove(names: Iterable[str], wait: bool = True) -> None:
+    if commands := [["--if-exists", "del-br", name] for name in names]:
+        vsctl(*commands, wait=wait)
+
+
+def choose_datapath(wanted: str) -> str:
+    """`kernel` if a trial bridge comes up on it, and otherwise `userspace`."""
+    if wanted == "userspace":
+        return wanted
+    for module in ("openvswitch", "mpls_gso"):
+        succeeds("modprobe", module)
+    vsctl(["add-br", _TRIAL_BRIDGE], ["set", "Bridge", _TRIAL_BRIDGE, MARK, "fail_mode=secure"])
+    works = vsctl(["get", "Interface", _TRIAL_BRIDGE, "ofport"]).strip() == "65534"
+    remove([_TRIAL_BRIDGE])
+    if wanted == "kernel" and not works:
+        raise AnyTrafficError("this kernel has no Open vSwitch datapath: use --datapath userspace")
+    return "kernel" if works else "userspace"
+
+
+def add(network: Network, nodes: Iterable[int], datapath: str, controller_port: int) -> None:
+    """Make the bridges of these nodes, each with its ports under their planned numbers."""
+    commands: list[list[str]] = []
+    expected = {}
+    for node in nodes:
+        name = switch_name(node)
+        commands += [
+            ["add-br", name],
+            [
+                f"--id=@{name}", "create", "Controller",
+                f'target="tcp:127.0.0.1:{controller_port}"',
+                "connection_mode=out-of-band", "max_backoff=1000", "inactivity_probe=0",
+                f"controller_rate_limit={PACKET_INS_PER_SECOND}",
+                f"controller_burst_limit={PACKET_INS_PER_SECOND}",
+            ],
+            [
+                "set", "Bridge", name, MARK, f"controller=@{name}", "fail_mode=secure",
+                f"datapath_type={DATAPATH_TYPES[datapath]}",
+                "protocols=OpenFlow10,OpenFlow13,OpenFlow14",  # plain ovs-ofctl speaks 1.0
+                f"other_config:datapath-id={node + 1:016x}", "other_config:disable-in-band=true",
+            ],
+        ]  # fmt: skip
+        for port, interface in switch_interfaces(network, node).items():
+            expected[interface] = port
+            commands.append(["add-port", name, interface])
+            commands.append(["set", "Interface", interface, f"ofport_request={port}"])
+    vsctl(*commands)
+    table = run("ovs-vsctl", "--format=json", "--columns=name,ofport,error", "list", "Interface")
+    for name, port, error in json.loads(table)["data"]:
+        if expected.get(name, port) != port:
+            reason = error if isinstance(error, str) else "its bridge did not start"
+            raise AnyTrafficError(f"Open vSwitch could not attach {name}: {reason}")
+
+
+def read_counts(network: Network) -> list[EntryCounts]:
+    """Count each switch's entries with ovs-ofctl, which shares no code with the controller."""
+    with ThreadPoolExecutor(4) as pool:
+        return list(pool.map(_count, map(switch_name, range(len(network)))))
+
+
+def _count(bridge: str) -> EntryCounts:
+    ofctl = ("ovs-ofctl", "-O", "OpenFlow13", "--no-names")
+    dump = run(*ofctl, "dump-flows", bridge).splitlines()
+    matches = [line.partition(" actions=")[0] for line in dump if " actions=" in line]
+    labels = sum(1 for match in matches if _LABEL_MATCH.search(match))
+    buckets = run(*ofctl, "dump-groups", bridge).count("bucket=")
+    return EntryCounts(labels, len(matches), len(matches) + buckets)

@@ -1,0 +1,113 @@
+"""A network of real switches and hosts, which leaves nothing behind."""
+
+import logging
+import os
+import resource
+import secrets
+import socket
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from anytraffic.dataplane.emulation import bridges, cleanup, daemons, ledger, queues, wiring
+from anytraffic.dataplane.emulation.mininet_parts import Net
+from anytraffic.dataplane.emulation.shaping import Shaping
+from anytraffic.dataplane.emulation.system import missing_packages, require_root, signals_put_off
+from anytraffic.topo.errors import AnyTrafficError, InputError
+from anytraffic.topo.network import Network, switch_name
+
+log = logging.getLogger(__name__)
+
+MAX_NODES = 500
+MAX_LINKS = 2000
+
+
+def check_size(network: Network) -> None:
+    """Refuse a network that one Open vSwitch daemon cannot carry, before anything is made."""
+    if len(network) > MAX_NODES or len(network.links) > MAX_LINKS:
+        raise InputError(
+            f"{network.name} has {len(network):,} nodes and {len(network.links):,} links, and at "
+            f"most {MAX_NODES:,} and {MAX_LINKS:,} can be emulated; 'plan' and 'compare' take it"
+        )
+
+
+@contextmanager
+def claim_machine() -> Iterator[dict[str, str]]:
+    """Take the lock and clear up after a killed run; on leaving, remove all that we made.
+
+    Yields the environment for the testbed's processes, by which they are found again.
+    """
+    require_root()
+    if missing := missing_packages():
+        raise AnyTrafficError(f"programs are missing: sudo apt-get install {' '.join(missing)}")
+    with ledger.exclusive():
+        if found := cleanup.leftovers():
+            log.info("Removing what an earlier run left behind: %s", ", ".join(found))
+        if found or ledger.read():
+            cleanup.sweep()
+        token = secrets.token_hex(8)
+        try:
+            ledger.update(token=token, ready=False)
+            yield {**os.environ, ledger.TOKEN_VARIABLE: token}
+        finally:
+            cleanup.sweep()
+
+
+class Emulation:
+    """Switches, hosts and links. Use it within `claim_machine`, which removes them."""
+
+    def __init__(self, network: Network, shaping: Shaping, controller_port: int) -> None:
+        self.network = network
+        self.shaping = shaping
+        self.datapath = ""
+        self.deep_queues = False
+        self.host_pids: list[int] = []
+        self.net = Net()
+        self._controller_port = controller_port
+        self._interfaces = set(wiring.all_switch_interfaces(network))
+
+    def start(self, environment: dict[str, str], datapath: str = "auto") -> None:
+        network = self.network
+        _, most_files = resource.getrlimit(resource.RLIMIT_NOFILE)
+        resource.setrlimit(resource.RLIMIT_NOFILE, (min(most_files, 2**16), most_files))
+        daemons.ensure_running()
+        self._check_names_are_free()
+        self.datapath = bridges.choose_datapath(datapath)
+        log.info(
+            "Starting %d switches, %d links and %d hosts on the %s datapath",
+            *(len(network), len(network.links), len(network), self.datapath),
+        )
+        try:
+            with signals_put_off():
+                self.net.populate(network, environment, lambda node: self._add_bridges([node]))
+        except OSError as error:
+            raise AnyTrafficError(f"cannot start the hosts: {error.strerror}") from None
+        self.host_pids = [host.pid for host in self.net.hosts]
+        wiring.connect(network, self.host_pids)
+        for node, pid in enumerate(self.host_pids):
+            wiring.set_up_host(network, node, pid)
+        self._add_bridges(list(range(len(network))))
+        ledger.update(
+            topology=network.to_document(), host_pids=self.host_pids, datapath=self.datapath
+        )
+
+    def _check_names_are_free(self) -> None:
+        wanted = self._interfaces | set(map(switch_name, range(len(self.network))))
+        taken = {name for _, name in socket.if_nameindex()} | set(bridges.all_bridges())
+        if clash := sorted(wanted & taken):
+            raise AnyTrafficError(
+                f"{clash[0]} exists and is not ours, so we leave it alone: "
+                "end the Mininet or remove the bridge that has this name"
+            )
+
+    def _add_bridges(self, nodes: list[int]) -> None:
+        with signals_put_off():
+            bridges.add(self.network, nodes, self.datapath, self._controller_port)
+        self.shaping.apply(self.network)  # afterwards, as adding a port resets its queue
+        daemon = daemons.pid_of(daemons.SWITCH)
+        if self.datapath == "userspace" and daemon:
+            own = daemons.is_ours(daemons.SWITCH)
+            self.deep_queues = queues.deepen(daemon, self._interfaces, own)
+
+    def dropped(self) -> tuple[int, int]:
+        """Packets dropped so far because the machine was busy, and because a link was full."""
+        return queues.dropped(self._interfaces), self.shaping.dropped(self.network)

@@ -1,0 +1,152 @@
+"""Mininet's classes, made fit for someone's laptop.
+
+Stock Mininet changes the machine's sysctls, deletes any bridge that has a name it wants, and
+kills by name. It also makes links one shell command at a time. These classes do none of that.
+Mininet builds shell strings, so it only ever sees names that we generated.
+"""
+
+import re
+import subprocess
+import warnings
+from collections.abc import Callable
+from typing import Any
+
+with warnings.catch_warnings():  # Mininet is older than some of Python's rules
+    warnings.simplefilter("ignore")
+    from mininet.link import Intf, Link
+    from mininet.log import error, output
+    from mininet.net import Mininet
+    from mininet.node import Host, OVSSwitch
+
+from anytraffic.dataplane.emulation import bridges
+from anytraffic.dataplane.emulation.system import wait_until
+from anytraffic.dataplane.emulation.wiring import interface_name, trunk_interface
+from anytraffic.topo.network import (
+    HOST_PORT,
+    HOST_SUBNET,
+    Network,
+    host_address,
+    host_mac,
+    host_name,
+    mac_text,
+    switch_name,
+)
+from anytraffic.traffic.namespaces import host_interface
+
+
+class _Marked:
+    """Gives a node's processes the environment that marks them as the testbed's."""
+
+    params: dict[str, Any]
+
+    def _popen(self, command: list[str], **options: Any) -> subprocess.Popen[bytes]:
+        return subprocess.Popen(command, **{"env": self.params["environment"], **options})
+
+
+class _Host(_Marked, Host):  # type: ignore[misc]
+    pass
+
+
+class _Switch(_Marked, OVSSwitch):  # type: ignore[misc]
+    """`switch s1 stop` and `switch s1 start` at the prompt remove and remake the bridge."""
+
+    def start(self, controllers: object = None) -> None:
+        self.stop()
+        self.params["make_bridge"]()
+
+    def stop(self, deleteIntfs: bool = False) -> None:
+        bridges.remove({self.name} & set(bridges.our_bridges()))
+
+    def dpctl(self, *arguments: str) -> str:
+        return str(self.cmd("ovs-ofctl -O OpenFlow13", arguments[0], self, *arguments[1:]))
+
+
+class _ReadyInterface(Intf):  # type: ignore[misc]
+    def config(self, **_: object) -> dict[str, object]:
+        return {}
+
+
+class _ReadyLink(Link):  # type: ignore[misc]
+    """A veth pair that `wiring.connect` makes, with all the others in one go."""
+
+    @classmethod
+    def makeIntfPair(cls, *_: object, **__: object) -> None:
+        return
+
+
+class Net(Mininet):  # type: ignore[misc]
+    """The Mininet object of a network."""
+
+    def __init__(self) -> None:
+        Mininet.inited = True  # skips fixLimits, which changes the machine's sysctls
+        super().__init__(
+            host=_Host, switch=_Switch, link=_ReadyLink, intf=_ReadyInterface, controller=None
+        )
+
+    def populate(
+        self, network: Network, environment: dict[str, str], make_bridge: Callable[[int], None]
+    ) -> None:
+        """Start a shell for each host and switch, and tell Mininet of the links to come."""
+        for node in range(len(network)):
+            host = self.addHost(host_name(node), environment=environment)
+            switch = self.addSwitch(
+                switch_name(node),
+                environment=environment,
+                make_bridge=lambda node=node: make_bridge(node),
+            )
+            names = {
+                "intfName1": host_interface(node),
+                "intfName2": interface_name(node, HOST_PORT),
+            }
+            interface = self.addLink(host, switch, 0, HOST_PORT, **names).intf1
+            interface.ip, interface.prefixLen = str(host_address(node)), HOST_SUBNET.prefixlen
+            interface.mac = mac_text(host_mac(node))
+        for link in network.links:
+            there, back = (link.a, link.b), (link.b, link.a)
+            self.addLink(
+                self.switches[link.a],
+                self.switches[link.b],
+                network.ports[there],
+                network.ports[back],
+                intfName1=trunk_interface(network, there),
+                intfName2=trunk_interface(network, back),
+            )
+        self.built = True
+
+    def release(self) -> None:
+        """Collect the shells, which have been ended, and close their terminals."""
+        for node in self.values():
+            if node.shell:
+                node.shell.kill()
+                node.cleanup()
+
+    def iperf(
+        self,
+        hosts: list[Any] | None = None,
+        l4Type: str = "TCP",
+        udpBw: str = "10M",
+        seconds: float = 5,
+        port: int = 5001,
+    ) -> list[str]:
+        """As Mininet's own, which begins by killing every iperf on the machine."""
+        client, server = hosts or (self.hosts[0], self.hosts[-1])
+        if client not in self.hosts or server not in self.hosts:
+            error("iperf runs between hosts, such as h1 and h2\n")
+            return []
+        output(f"*** Iperf: testing {l4Type} bandwidth between {client} and {server}\n")
+        udp = l4Type == "UDP"
+        common = ["iperf", "--port", str(port), *(["--udp"] if udp else [])]
+        sending = ["--client", server.IP(), "--time", str(seconds), *(["-b", udpBw] if udp else [])]
+        listening = ["ss", "-Hln", "--udp" if udp else "--tcp", f"sport = :{port}"]
+        serving = [*common, "--server", "--parallel", "1"]
+        with server.popen(serving, text=True) as receiver:
+            try:
+                wait_until(lambda: server.pexec(listening)[0], 5)
+                sent = "".join(client.pexec([*common, *sending])[:2])
+                wait_until(lambda: receiver.poll() is not None, 10)
+            finally:
+                receiver.kill()
+            texts = (receiver.communicate()[0], sent)
+        rates = [found[-1] for text in texts if (found := re.findall(r"[\d.]+ \w*bits/sec", text))]
+        output(f"*** Results: {rates}\n" if rates else sent)
+        return rates

@@ -1,0 +1,53 @@
+"""The Mininet prompt."""
+
+import importlib
+import sys
+from contextlib import suppress
+from typing import Any
+
+from mininet.cli import CLI
+from mininet.log import error, setLogLevel
+
+from anytraffic.dataplane.emulation.mininet_parts import Net
+from anytraffic.topo.errors import AnyTrafficError
+
+
+class _Prompt(CLI):  # type: ignore[misc]
+    """Ctrl-C interrupts a command or clears a half-typed line. On an empty line it exits."""
+
+    _busy = False
+
+    @classmethod
+    def initReadline(cls) -> None:
+        """Keep no history file in root's home."""
+
+    def onecmd(self, line: str) -> Any:
+        self._busy = True
+        try:
+            result = super().onecmd(line)
+        except AnyTrafficError as failure:
+            result = error(f"{failure}\n")
+        self._busy = False
+        return result
+
+    def cmdloop(self) -> None:
+        self._busy = False
+        try:
+            super().cmdloop()
+        except KeyboardInterrupt:
+            if self._busy or _half_typed():
+                raise
+            print()
+
+
+def _half_typed() -> bool:
+    with suppress(ImportError):
+        text = importlib.import_module("readline").get_line_buffer()
+        return bool(text) and not text.endswith("\n")
+    return False
+
+
+def interact(net: Net) -> None:
+    """Take commands from the terminal until the user leaves."""
+    setLogLevel("output")
+    _Prompt(net, stdin=sys.stdin)

@@ -1,0 +1,106 @@
+"""Run programs without a shell, wait for conditions, and know what the machine lacks."""
+
+import os
+import shutil
+import signal
+import subprocess
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from anytraffic.topo.errors import AnyTrafficError
+
+ENDING_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
+
+
+def run(*command: str, stdin: str = "", timeout_seconds: float = 180) -> str:
+    """Run a program and return what it printed. Raises with its complaint if it fails."""
+    try:
+        # In a session of its own, a second Ctrl-C cannot cut short a step of the clean-up.
+        done = subprocess.run(
+            command,
+            input=stdin,
+            capture_output=True,
+            text=True,
+            errors="replace",
+            timeout=timeout_seconds,
+            start_new_session=True,
+        )
+    except (OSError, subprocess.TimeoutExpired) as error:
+        reason = error.strerror if isinstance(error, OSError) else "it did not finish in time"
+        raise AnyTrafficError(f"{command[0]} failed: {reason}") from None
+    if done.returncode:
+        complaint = " ".join(done.stderr.split()) or f"exit status {done.returncode}"
+        raise AnyTrafficError(f"{command[0]} failed: {complaint[:500]}")
+    return done.stdout
+
+
+def succeeds(*command: str) -> bool:
+    try:
+        run(*command)
+    except AnyTrafficError:
+        return False
+    return True
+
+
+def wait_until(condition: Callable[[], object], seconds: float) -> bool:
+    """Poll a condition. Returns False if it still does not hold after that long."""
+    deadline = time.monotonic() + seconds
+    while not condition():
+        if time.monotonic() > deadline:
+            return False
+        time.sleep(0.01)
+    return True
+
+
+def missing_packages() -> list[str]:
+    """The apt packages of the programs that are not to be found."""
+    add_system_folders_to_path()
+    lines = Path(__file__).with_name("programs.txt").read_text().splitlines()
+    pairs = (line.split() for line in lines)
+    return list(dict.fromkeys(package for program, package in pairs if not shutil.which(program)))
+
+
+def add_system_folders_to_path() -> None:
+    folders = os.environ.get("PATH", os.defpath).split(os.pathsep)
+    os.environ["PATH"] = os.pathsep.join(dict.fromkeys([*folders, "/usr/sbin", "/sbin"]))
+
+
+def require_root() -> None:
+    if not hasattr(os, "geteuid") or os.geteuid() != 0:
+        raise AnyTrafficError("real switches need root on Linux: run this with sudo")
+    add_system_folders_to_path()
+
+
+@contextmanager
+def signals_handled(handler: Callable[[int, object], None]) -> Iterator[None]:
+    """Give the signals that end a program to `handler`. Only the main thread gets signals."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    # Under nohup the user has asked that a hang-up change nothing.
+    wanted = [
+        number
+        for number in ENDING_SIGNALS
+        if number != signal.SIGHUP or signal.getsignal(number) != signal.SIG_IGN
+    ]
+    earlier = {number: signal.signal(number, handler) for number in wanted}
+    try:
+        yield
+    finally:
+        for number, previous in earlier.items():
+            signal.signal(number, previous)
+
+
+@contextmanager
+def signals_put_off() -> Iterator[None]:
+    """Finish a step that must not be cut in two, and only then act on Ctrl-C or SIGTERM."""
+    caught: list[int] = []
+    try:
+        with signals_handled(lambda number, _: caught.append(number)):
+            yield
+    finally:
+        if caught:
+            signal.raise_signal(caught[0])

@@ -1,0 +1,111 @@
+"""The veth pairs between switches and hosts, and the set-up of each host."""
+
+import json
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+
+from anytraffic.dataplane.emulation.system import run
+from anytraffic.topo.errors import AnyTrafficError
+from anytraffic.topo.network import (
+    HOST_PORT,
+    HOST_SUBNET,
+    Hop,
+    Network,
+    host_address,
+    host_mac,
+    mac_text,
+    switch_name,
+)
+from anytraffic.traffic.namespaces import LINK_GROUP, host_interface, inside_host
+
+TRUNK_MTU = 1600
+"""Room for labels on top of a host's full 1,500 bytes."""
+
+
+def interface_name(node: int, port: int) -> str:
+    return f"{switch_name(node)}-eth{port}"
+
+
+def trunk_interface(network: Network, hop: Hop) -> str:
+    """The interface on which a hop leaves."""
+    return interface_name(hop[0], network.ports[hop])
+
+
+def switch_interfaces(network: Network, node: int) -> dict[int, str]:
+    ports = range(HOST_PORT, HOST_PORT + 1 + len(network.neighbours[node]))
+    return {port: interface_name(node, port) for port in ports}
+
+
+def all_switch_interfaces(network: Network) -> list[str]:
+    return [
+        name for node in range(len(network)) for name in switch_interfaces(network, node).values()
+    ]
+
+
+def ip_batch(commands: Iterable[str]) -> None:
+    run("ip", "-batch", "-", stdin="".join(f"{command}\n" for command in commands))
+
+
+def connect(network: Network, host_pids: Sequence[int]) -> None:
+    """Make every link. The switches' ends neither speak nor answer for this machine."""
+    ours = f"group {LINK_GROUP} numtxqueues 1 numrxqueues 1"
+    trunks = (
+        f"link add {trunk_interface(network, (link.a, link.b))} {ours} mtu {TRUNK_MTU} type veth "
+        f"peer name {trunk_interface(network, (link.b, link.a))} {ours} mtu {TRUNK_MTU}"
+        for link in network.links
+    )
+    edges = (
+        f"link add {interface_name(node, HOST_PORT)} {ours} type veth peer name "
+        f"{host_interface(node)} {ours} address {mac_text(host_mac(node))} netns {pid}"
+        for node, pid in enumerate(host_pids)
+    )
+    ip_batch([*trunks, *edges])
+    interfaces = all_switch_interfaces(network)
+    for interface in interfaces:
+        _turn_ipv6_off(interface)
+    ip_batch(f"link set {interface} arp off up" for interface in interfaces)
+
+
+def set_up_host(network: Network, node: int, pid: int) -> None:
+    """Give a host its address, a route for multicast, and every other host's MAC address."""
+    device = host_interface(node)
+    neighbours = (
+        f"neigh add {host_address(other)} lladdr {mac_text(host_mac(other))} dev {device}"
+        for other in range(len(network))
+        if other != node
+    )
+    with inside_host(node, pid):
+        _turn_ipv6_off(device)
+        # The userspace datapath would pass on packets whose checksums were left to hardware.
+        run("ethtool", "--offload", device, "tx", "off")
+        ip_batch(
+            [
+                "link set lo up",
+                f"address add {host_address(node)}/{HOST_SUBNET.prefixlen} dev {device}",
+                f"link set {device} up",
+                f"route add 224.0.0.0/4 dev {device}",
+                *neighbours,
+            ]
+        )
+
+
+def _turn_ipv6_off(interface: str) -> None:
+    setting = Path(f"/proc/sys/net/ipv6/conf/{interface}/disable_ipv6")
+    if setting.exists():
+        setting.write_text("1")
+
+
+def our_interfaces() -> list[str]:
+    links = json.loads(run("ip", "-json", "-Numeric", "link", "show"))
+    return [link["ifname"] for link in links if link.get("group") == str(LINK_GROUP)]
+
+
+def remove_ours() -> None:
+    """Delete our interfaces in one step, which is far faster than one by one."""
+    if our_interfaces():
+        # The group can empty meanwhile: a link to a host goes when that host's namespace does.
+        try:
+            run("ip", "link", "delete", "group", str(LINK_GROUP))
+        except AnyTrafficError:
+            if our_interfaces():
+                raise

@@ -1,0 +1,81 @@
+"""Install a case in real switches, read the tables back, measure, and write the report."""
+
+import logging
+import os
+import platform
+import time
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import asdict
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+from anytraffic.dataplane.case import Case
+from anytraffic.dataplane.counts import Counts, EntryCounts
+from anytraffic.dataplane.emulation.system import run
+from anytraffic.experiments.measure import Measurement, Traffic
+from anytraffic.experiments.store import csv_text, json_text, write_whole
+from anytraffic.experiments.testbed import Bench
+from anytraffic.routing.plan import Plan
+
+log = logging.getLogger(__name__)
+
+
+def run_cases(
+    bench: Bench, cases: Iterable[Case], traffic: Traffic, command: Sequence[str] = ()
+) -> Iterator[dict[str, Any]]:
+    """Run cases in turn on the same streams, and yield a report of each. The last one stays."""
+    emulation, network = bench.emulation, bench.network
+    sample: Sequence[int] = ()
+    for case in cases:
+        log.info("%s: planning, verifying and installing", case.scheme)
+        installed = bench.install(case)
+        state = bench.state()
+        log.info("  counting %s entries in the switches", f"{state['total_entries']:,}")
+        switches = bench.check_counts(state)
+        plan = Plan.from_document(state, network)
+        measurement = Measurement(emulation, plan, [item["udp_port"] for item in state["requests"]])
+        measured = measurement.take(traffic, case.options.seed, sample)
+        sample = measurement.sample
+        counted = EntryCounts(*map(sum, zip(*switches, strict=True)))
+        yield {
+            **case.settings(),
+            **Counts.of(plan, counted)._asdict(),
+            **installed,
+            "command": list(command),
+            "time": time.strftime("%Y-%m-%dT%H:%M:%SZ", time.gmtime()),
+            "versions": versions(),
+            "datapath": emulation.datapath,
+            **asdict(emulation.shaping),
+            "seconds": traffic.seconds,
+            **measured,
+            "switches": [
+                {"name": name, **counts._asdict()}
+                for name, counts in zip(network.names, switches, strict=True)
+            ],
+            "topology": network.to_document(),
+            "labels": state["labels"],
+            "requests": state["requests"],
+        }
+
+
+def versions() -> dict[str, Any]:
+    """What a run depends on."""
+    return {
+        **{package: version(package) for package in ("anytraffic", "os-ken", "mininet", "scapy")},
+        "open_vswitch": run("ovs-vsctl", "--version").splitlines()[0].split()[-1],
+        "python": platform.python_version(),
+        "kernel": platform.release(),
+        "cores": os.cpu_count(),
+    }
+
+
+def report_files(folder: Path, schemes: Sequence[str]) -> list[tuple[Path, Path]]:
+    """Where each scheme's report and streams go. The scheme that stays has the plain names."""
+    endings = [f"-{scheme}" for scheme in schemes[:-1]] + [""]
+    return [(folder / f"report{end}.json", folder / f"streams{end}.csv") for end in endings]
+
+
+def save_report(report: dict[str, Any], files: tuple[Path, Path]) -> None:
+    write_whole(files[1], csv_text(report["streams"]))
+    write_whole(files[0], json_text(report))

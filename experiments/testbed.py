@@ -1,0 +1,90 @@
+"""A running testbed: the emulated network, with the controller attached."""
+
+import logging
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass, field
+from typing import Any
+
+from anytraffic.controller import client
+from anytraffic.controller.process import ControllerProcess
+from anytraffic.dataplane.case import Case
+from anytraffic.dataplane.counts import EntryCounts
+from anytraffic.dataplane.emulation import bridges, ledger
+from anytraffic.dataplane.emulation.emulation import Emulation, check_size, claim_machine
+from anytraffic.dataplane.emulation.shaping import Shaping
+from anytraffic.dataplane.emulation.system import wait_until
+from anytraffic.topo.errors import AnyTrafficError
+from anytraffic.topo.network import Network
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Machine:
+    """How the network is to be emulated."""
+
+    datapath: str = "auto"
+    shaping: Shaping = field(default_factory=Shaping)
+    controller_port: int = 6653
+
+
+class Bench:
+    """The switches, hosts and controller of one network. `open_bench` makes one."""
+
+    def __init__(self, emulation: Emulation) -> None:
+        self.emulation = emulation
+        self.network = emulation.network
+
+    def call(self, method: str, route: str, body: object = None) -> dict[str, Any]:
+        """Call the control API."""
+        return client.call(ledger.API_SOCKET, method, route, body)
+
+    def install(self, case: Case) -> dict[str, Any]:
+        """Have the controller plan a case and install it. Returns what that took."""
+        return self.call("PUT", "/plan", case.to_document())
+
+    def state(self) -> dict[str, Any]:
+        """The plan in force, and the counts that it predicts."""
+        return self.call("GET", "/state")
+
+    def check_counts(self, state: dict[str, Any]) -> list[EntryCounts]:
+        """Count each switch's entries, and raise if their sums differ from the prediction."""
+        switches = bridges.read_counts(self.network)
+        for name, column in zip(EntryCounts._fields, zip(*switches, strict=True), strict=True):
+            if sum(column) != state[name]:
+                raise AnyTrafficError(
+                    f"the switches hold {sum(column):,} {name}, but the plan has {state[name]:,}"
+                )
+        return switches
+
+    def wait_for_switches(self) -> None:
+        def connected() -> int:
+            return int(self.call("GET", "/health")["switches_connected"])
+
+        if not wait_until(lambda: connected() == len(self.network), 120):
+            raise AnyTrafficError(
+                f"only {connected()} of {len(self.network)} switches reached the controller"
+            )
+
+
+@contextmanager
+def open_bench(network: Network, machine: Machine | None = None) -> Iterator[Bench]:
+    """Bring a network up with empty tables, and take it down again however the block ends."""
+    machine = machine or Machine()
+    check_size(network)
+    machine.shaping.check(network)
+    with ExitStack() as stack:
+        shells = stack.enter_context(ExitStack())  # collected last, once they have been ended
+        environment = stack.enter_context(claim_machine())
+        controller = stack.enter_context(
+            ControllerProcess(
+                machine.controller_port, ledger.API_SOCKET, ledger.CONTROLLER_FOLDER, environment
+            )
+        )
+        emulation = Emulation(network, machine.shaping, controller.port)
+        shells.callback(emulation.net.release)
+        emulation.start(environment, machine.datapath)
+        bench = Bench(emulation)
+        bench.wait_for_switches()
+        yield bench
