@@ -1,45 +1,92 @@
 """The arguments that say which network and which requests, shared by the commands."""
 
 import argparse
+import logging
+from dataclasses import fields, replace
 from pathlib import Path
-from typing import Any
 
-from anytraffic.cli.scheme_options import add_options, read_options
+from anytraffic.cli.scheme_options import add_options
 from anytraffic.dataplane.case import Case
 from anytraffic.dataplane.encodings import ENCODINGS
+from anytraffic.experiments.saved_plans import (
+    is_saved_plan,
+    read_settings,
+    with_saved_requests,
+    with_saved_routes,
+)
+from anytraffic.routing.options import Options
 from anytraffic.topo.errors import InputError
-from anytraffic.topo.load import load_network
+from anytraffic.topo.load import open_source, read_network
+from anytraffic.topo.network import Network
 from anytraffic.traffic.demands import read_demands
 from anytraffic.traffic.workload import papers_workload
+
+log = logging.getLogger(__name__)
 
 
 def add_case(parser: argparse.ArgumentParser) -> None:
     """Add NETWORK, the workload, the encoding and the routing options."""
-    parser.add_argument("network", metavar="NETWORK", help="cost266 or germany50")
+    parser.add_argument(
+        "network",
+        metavar="NETWORK",
+        help="a built-in such as cost266, a generator, a network file, or a saved plan.json",
+    )
     workload = parser.add_argument_group("workload (the papers' own, unless --demands is given)")
     workload.add_argument("--demands", type=Path, metavar="FILE", help="read requests from a file")
+    workload.add_argument(
+        "--scale", type=float, metavar="FACTOR", help="multiply the rates of --demands"
+    )
     workload.add_argument("--requests", type=int, metavar="N", help="per node (default: 150)")
     workload.add_argument(
         "--unicast-share", type=float, metavar="SHARE", help="from 0 to 1 (default: 0.75)"
     )
-    parser.add_argument("--encoding", choices=ENCODINGS, default="mpls", help="(default: mpls)")
+    parser.add_argument("--encoding", choices=ENCODINGS, help="(default: mpls)")
     add_options(parser)
 
 
 def read_case(arguments: argparse.Namespace, scheme: str | None = None) -> Case:
-    """The case that the arguments describe, under `scheme` or else the default one."""
-    options = read_options(arguments)
-    network = load_network(arguments.network)
-    workload: dict[str, Any]
+    """The case that the arguments describe, under `scheme` or else the default one.
+
+    A saved plan supplies the defaults, and its routes while nothing that decided them changes.
+    """
+    drawn = arguments.requests is not None or arguments.unicast_share is not None
+    if arguments.demands is not None and drawn:
+        raise InputError("--demands cannot go with --requests or --unicast-share")
+    if arguments.demands is None and arguments.scale is not None:
+        raise InputError("--scale goes only with --demands")
+    source = open_source(arguments.network)
+    if isinstance(source, Network) or not is_saved_plan(source):
+        network = source if isinstance(source, Network) else read_network(source)
+        return _with_workload(_with_flags(Case(network, ()), arguments, scheme), arguments)
+    saved = read_settings(source)
+    case = _with_flags(saved, arguments, scheme)
+    if drawn or arguments.demands is not None:
+        return _with_workload(case, arguments)
+    case = with_saved_requests(case, source)
+    if (case.scheme, case.options) == (saved.scheme, saved.options):
+        return with_saved_routes(case, source)
+    log.warning("%s: routing its requests anew, under another scheme or options", source.path)
+    return case
+
+
+def _with_flags(case: Case, arguments: argparse.Namespace, scheme: str | None) -> Case:
+    given = {option.name: getattr(arguments, option.name) for option in fields(Options)}
+    return replace(
+        case,
+        scheme=scheme or case.scheme,
+        encoding=arguments.encoding or case.encoding,
+        options=replace(case.options, **{k: v for k, v in given.items() if v is not None}),
+    )
+
+
+def _with_workload(case: Case, arguments: argparse.Namespace) -> Case:
     if arguments.demands is None:
         per_node = 150 if arguments.requests is None else arguments.requests
         share = 0.75 if arguments.unicast_share is None else arguments.unicast_share
-        requests = papers_workload(network, per_node, share, options.seed)
-        workload = {"requests": per_node, "unicast_share": share, "seed": options.seed}
-    elif arguments.requests is None and arguments.unicast_share is None:
-        requests = read_demands(arguments.demands, network)
-        workload = {"demands": str(arguments.demands)}
+        requests = papers_workload(case.network, per_node, share, case.options.seed)
+        workload = {"requests": per_node, "unicast_share": share, "seed": case.options.seed}
     else:
-        raise InputError("--demands cannot go with --requests or --unicast-share")
-    scheme = scheme or Case.scheme
-    return Case(network, tuple(requests), scheme, arguments.encoding, options, workload)
+        scale = 1.0 if arguments.scale is None else arguments.scale
+        requests = read_demands(arguments.demands, case.network, scale)
+        workload = {"demands": str(arguments.demands)} | ({} if scale == 1 else {"scale": scale})
+    return replace(case, requests=tuple(requests), workload=workload)

@@ -1,27 +1,75 @@
-"""`anytraffic topo`: show a network."""
+"""`anytraffic topo`: show or export a network, or list the built-in ones."""
 
 import argparse
+import logging
+from pathlib import Path
 
 from anytraffic.cli.output import add_json, print_table, printable
-from anytraffic.experiments.store import json_text
+from anytraffic.experiments.store import check_writable, json_text, write_whole
+from anytraffic.topo.built_ins import built_in_document, built_in_names, nearest_built_ins
+from anytraffic.topo.errors import InputError, shown, some
 from anytraffic.topo.load import load_network
+from anytraffic.topo.network import Network
+
+log = logging.getLogger(__name__)
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("network", metavar="NETWORK", help="cost266 or germany50")
+    what = parser.add_mutually_exclusive_group(required=True)
+    what.add_argument(
+        "network", nargs="?", metavar="NETWORK", help="a built-in, a generator or a file"
+    )
+    what.add_argument(
+        "--list", nargs="?", const="", metavar="WORD", help="list the built-ins, or search them"
+    )
+    parser.add_argument("--graphml", type=Path, metavar="FILE", help="save the network as GraphML")
+    parser.add_argument("--overwrite", action="store_true", help="replace an earlier file")
     add_json(parser)
 
 
 def run(arguments: argparse.Namespace) -> None:
-    network = load_network(arguments.network)
-    document = network.to_document()
-    if arguments.json:
-        print(json_text(document), end="")
+    if arguments.list is not None:
+        if arguments.graphml:
+            raise InputError("--graphml needs a NETWORK, not --list")
+        _list(arguments.list, arguments.json)
         return
-    print(f"{printable(network.name)}: {len(network):,} nodes, {len(network.links):,} links\n")
+    network = load_network(arguments.network)
+    if arguments.graphml:
+        from anytraffic.topo.graphs import graphml_text  # networkx is slow to import
+
+        check_writable([arguments.graphml], arguments.overwrite)
+        write_whole(arguments.graphml, graphml_text(network))
+        log.info("Saved %s", arguments.graphml)
+    if arguments.json:
+        print(json_text(network.to_document()), end="")
+        return
+    print(f"{printable(network.name)}: {len(network):,} nodes, {len(network.links):,} links")
+    if not arguments.graphml:
+        _print_nodes(network)
+
+
+def _print_nodes(network: Network) -> None:
     columns = ["name", "switch", "host", "address"]
     rows = [
         [*(node[column] for column in columns), ", ".join(network.names[n] for n in neighbours)]
-        for node, neighbours in zip(document["nodes"], network.neighbours, strict=True)
+        for node, neighbours in zip(network.to_document()["nodes"], network.neighbours, strict=True)
     ]
+    print()
     print_table([*columns, "neighbours, from port 2 up"], rows, text_columns=5)
+
+
+def _list(words: str, as_json: bool) -> None:
+    rows = []
+    for name in built_in_names(words):
+        document = built_in_document(name)
+        rows.append(
+            {"name": name, "nodes": len(document["nodes"]), "links": len(document["edges"])}
+        )
+    if not rows:
+        nearest = nearest_built_ins(words)
+        hint = f"; did you mean {some(nearest)}?" if nearest else ""
+        log.warning("No built-in has %s in its name%s", shown(words), hint)
+    if as_json:
+        print(json_text({"networks": rows}), end="")
+    elif rows:
+        print_table(list(rows[0]), [list(row.values()) for row in rows])

@@ -13,8 +13,11 @@ from pathlib import Path
 from typing import Any
 
 from anytraffic.topo.errors import AnyTrafficError, InputError
+from anytraffic.topo.formats.node_link import FORMAT_VERSION
+from anytraffic.topo.network import plain
+from anytraffic.topo.sheets import FORMULA
 
-FORMAT_VERSION = 1
+XLSX_CELL = 32_767
 
 
 def new_folder_name(stem: str) -> Path:
@@ -90,12 +93,43 @@ def csv_text(rows: Sequence[Mapping[str, Any]]) -> str:
     """Rows as CSV. Text that a spreadsheet would take for a formula gets a leading apostrophe."""
 
     def cell(value: Any) -> Any:
-        is_formula = isinstance(value, str) and value.lstrip("' \t\r\n")[:1] in tuple("=+-@")
+        is_formula = isinstance(value, str) and FORMULA.match(value)
         return f"'{value}" if is_formula else value
 
-    columns = list(dict.fromkeys(column for row in rows for column in row))
+    columns = _columns(rows)
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
     writer.writerow(columns)
     writer.writerows([cell(row.get(column)) for column in columns] for row in rows)
     return text.getvalue()
+
+
+def xlsx_bytes(rows: Sequence[Mapping[str, Any]], title: str) -> bytes:
+    """Rows as a workbook of one sheet. Text stays text, even if it looks like a formula."""
+    from openpyxl import Workbook
+    from openpyxl.cell import WriteOnlyCell
+
+    columns = _columns(rows)
+    table: list[list[Any]] = [columns, *([row.get(name) for name in columns] for row in rows)]
+    if any(isinstance(value, str) and len(value) > XLSX_CELL for row in table for value in row):
+        raise InputError(f"a cell of the {title} is over xlsx's limit of {XLSX_CELL:,} characters")
+    book = Workbook(write_only=True)
+    sheet = book.create_sheet(title)
+
+    def cell(value: Any) -> Any:
+        if not isinstance(value, str | float):
+            return value
+        # Left to itself, openpyxl takes =1+1 for a formula and drops a number's last digit.
+        written = WriteOnlyCell(sheet, plain(value) if isinstance(value, str) else repr(value))
+        written.data_type = "s" if isinstance(value, str) else "n"
+        return written
+
+    for row in table:
+        sheet.append([cell(value) for value in row])
+    file = io.BytesIO()
+    book.save(file)
+    return file.getvalue()
+
+
+def _columns(rows: Sequence[Mapping[str, Any]]) -> list[str]:
+    return list(dict.fromkeys(column for row in rows for column in row))

@@ -1,5 +1,9 @@
 """The errors that reach a user as a message, never as a traceback."""
 
+import re
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+
 
 class AnyTrafficError(Exception):
     """A run or a check failed. The command line exits with status 1."""
@@ -7,3 +11,25 @@ class AnyTrafficError(Exception):
 
 class InputError(AnyTrafficError, ValueError):
     """The user's input is at fault. The command line exits with status 2."""
+
+
+@contextmanager
+def at(place: object) -> Iterator[None]:
+    """Put the file, line or row in front of any InputError from within."""
+    try:
+        yield
+    except InputError as error:
+        message = str(error)
+        joint = ", " if re.match(r"(line|row|sheet|request) ['\"\d]", message) else ": "
+        raise InputError(f"{place}{joint}{message}") from None
+
+
+def shown(value: object) -> str:
+    """A user's value for a message: quoted, short, and unable to steer a terminal."""
+    text = repr(value)
+    return text if len(text) <= 80 else f"{text[:76]}...{text[-1]}"
+
+
+def some(values: Sequence[object]) -> str:
+    """The first few of a user's values, for a message."""
+    return ", ".join(map(shown, values[:4])) + (", ..." if len(values) > 4 else "")

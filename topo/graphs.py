@@ -1,37 +1,27 @@
 """To and from networkx, the graph that users hand in and get back."""
 
+import io
 from dataclasses import asdict
 from typing import Any
 
 import networkx as nx
 
+from anytraffic.topo.attributes import draft_of
+from anytraffic.topo.errors import at
+from anytraffic.topo.limits import check_size
 from anytraffic.topo.network import Link, Network, Node
 
 
 def from_networkx(graph: nx.Graph, name: str | None = None) -> Network:
-    """Make a network of a graph, keeping the order of its nodes.
+    """Make a network of any kind of graph, tidied as a file is, in the order of its nodes.
 
-    A node may have `name`, `longitude` and `latitude`; an edge `km`, `capacity_mbps`,
-    `delay_ms` and `weight`.
+    A node may have `name`, and `longitude` and `latitude` or `pos`; an edge `km`,
+    `capacity_mbps`, `delay_ms` and `weight`, or the other names that files have for them.
     """
-    index = {key: place for place, key in enumerate(graph)}
-    nodes = [
-        Node(str(data.get("name", key)), data.get("longitude"), data.get("latitude"))
-        for key, data in graph.nodes(data=True)
-    ]
-    links = [
-        Link(
-            min(index[a], index[b]),
-            max(index[a], index[b]),
-            data.get("km", 1.0),
-            data.get("capacity_mbps"),
-            data.get("delay_ms"),
-            data.get("weight"),
-        )
-        for a, b, data in graph.edges(data=True)
-    ]
-    links.sort(key=lambda link: (link.a, link.b))
-    return Network(name or graph.name or "network", tuple(nodes), tuple(links))
+    name = name or str(graph.name) or "network"
+    with at(name):
+        check_size(len(graph), graph.number_of_edges())
+        return draft_of(name, graph.graph, graph.nodes(data=True), graph.edges(data=True)).finish()
 
 
 def to_networkx(network: Network) -> nx.Graph:
@@ -42,6 +32,13 @@ def to_networkx(network: Network) -> nx.Graph:
     for link in network.links:
         graph.add_edge(network.names[link.a], network.names[link.b], **_known(link, "a", "b"))
     return graph
+
+
+def graphml_text(network: Network) -> str:
+    """The network as GraphML, with the names as ids. Reading it gives the same network."""
+    file = io.BytesIO()
+    nx.write_graphml_xml(to_networkx(network), file, named_key_ids=True, infer_numeric_types=True)
+    return file.getvalue().decode()
 
 
 def _known(part: Node | Link, *left_out: str) -> dict[str, Any]:

@@ -1,20 +1,44 @@
 """From the NETWORK argument of a command to a network."""
 
-import topohub
+import os
+from pathlib import Path
 
-from anytraffic.topo.errors import InputError
-from anytraffic.topo.network import Link, Network, Node
+from anytraffic.topo.built_ins import BUILT_INS, is_built_in, load_built_in, nearest_built_ins
+from anytraffic.topo.errors import InputError, at, shown, some
+from anytraffic.topo.files import InputFile
+from anytraffic.topo.formats.table import read_draft
+from anytraffic.topo.generators import GENERATORS, generate
+from anytraffic.topo.network import Network
 
-BUILT_INS = {"cost266": "sndlib/cost266", "germany50": "sndlib/germany50"}
+
+def load_network(source: str | os.PathLike[str]) -> Network:
+    """Load a built-in, a generator's network or a file, in that order. A Path is always a file."""
+    found = open_source(source)
+    return found if isinstance(found, Network) else read_network(found)
 
 
-def load_network(source: str) -> Network:
-    """Load a built-in network by name."""
-    name = source.lower()
-    if name not in BUILT_INS:
-        raise InputError(f"unknown network {source!r}; the built-ins are {', '.join(BUILT_INS)}")
-    data = topohub.get(BUILT_INS[name])
-    index = {node["id"]: place for place, node in enumerate(data["nodes"])}
-    nodes = [Node(node["name"], *node["pos"]) for node in data["nodes"]]
-    ends = [(sorted((index[e["source"]], index[e["target"]])), e["dist"]) for e in data["edges"]]
-    return Network(name, tuple(nodes), tuple(Link(a, b, km) for (a, b), km in sorted(ends)))
+def open_source(source: str | os.PathLike[str]) -> Network | InputFile:
+    """The network that `source` names, or else the file, for those who want more from it."""
+    if isinstance(source, str):
+        if is_built_in(source):
+            return load_built_in(source)
+        if (network := generate(source)) is not None:
+            return network
+        if not source or not os.path.lexists(source):
+            raise InputError(_unknown(source))
+    with at(source):
+        return InputFile(Path(source))
+
+
+def read_network(file: InputFile) -> Network:
+    with at(file.path):
+        return read_draft(file).finish()
+
+
+def _unknown(source: str) -> str:
+    nearest = nearest_built_ins(source)
+    return f"unknown network {shown(source)}: no file, built-in or generator has this name; " + (
+        f"did you mean {some(nearest)}?"
+        if nearest
+        else f"try {', '.join([*BUILT_INS, *GENERATORS])}, or see 'anytraffic topo --list'"
+    )

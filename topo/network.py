@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import difflib
 import re
+import unicodedata
 from dataclasses import asdict, dataclass
 from functools import cached_property
 from ipaddress import IPv4Address, IPv4Network
 from typing import Any
 
-from anytraffic.topo.errors import InputError
+from anytraffic.topo.errors import InputError, shown, some
 
 Hop = tuple[int, int]
 """A link in one direction: (from, to)."""
@@ -17,6 +18,7 @@ Hop = tuple[int, int]
 HOST_SUBNET = IPv4Network("10.0.0.0/8")
 HOST_PORT = 1
 FIBRE_KM_PER_MS = 200.0
+_TYPOGRAPHY = str.maketrans("\u2018\u2019\u201c\u201d\u2013\u2014", "''\"\"--")
 
 
 @dataclass(frozen=True)
@@ -95,19 +97,52 @@ class Network:
         place = port - HOST_PORT - 1
         return self.neighbours[node][place] if 0 <= place < len(self.neighbours[node]) else None
 
-    def find(self, name: str) -> int:
-        """The index of the node with this name (in any letter case), or of `s5` or `h5`."""
+    @cached_property
+    def parts(self) -> tuple[tuple[int, ...], ...]:
+        """The connected parts, largest first, each with its nodes in rising order."""
+        parts, seen = [], set()
+        for start in range(len(self)):
+            if start not in seen:
+                seen.add(start)
+                part = [start]
+                for node in part:
+                    fresh = [other for other in self.neighbours[node] if other not in seen]
+                    seen.update(fresh)
+                    part += fresh
+                parts.append(tuple(sorted(part)))
+        return tuple(sorted(parts, key=len, reverse=True))
+
+    def connected(self, a: int, b: int) -> bool:
+        return self._part_of[a] == self._part_of[b]
+
+    def match(self, name: str) -> int | None:
+        """As `find`, but None for a name that is no node's."""
         if name in self._by_name:
             return self._by_name[name]
-        alike = self._by_folded_name.get(name.strip().casefold(), [])
-        if len(alike) == 1:
+        if plain(name) in self._by_name:
+            return self._by_name[plain(name)]
+        alike = self._by_folded_name.get(folded(name), [])
+        if len(alike) > 1:
+            raise InputError(f"{shown(name)} could be {some([self.names[n] for n in alike])}")
+        if alike:
             return alike[0]
-        numbered = re.fullmatch(r"[sh]([1-9][0-9]{0,8})", name.strip().lower())
-        if numbered and int(numbered[1]) <= len(self):
-            return int(numbered[1]) - 1
-        nearest = difflib.get_close_matches(name, self.names, n=1, cutoff=0.5)
-        hint = f"; did you mean {nearest[0]!r}?" if nearest else ""
-        raise InputError(f"unknown node {name!r} in {self.name}{hint}")
+        numbered = re.fullmatch(r"[sh]([1-9][0-9]{0,8})", folded(name))
+        return int(numbered[1]) - 1 if numbered and int(numbered[1]) <= len(self) else None
+
+    def find(self, name: str) -> int:
+        """The index of the node with this name (in any letter case), or of `s5` or `h5`."""
+        index = self.match(name)
+        if index is not None:
+            return index
+        wanted, known = folded(name)[:200], self._by_folded_name
+        nearest = [key for key in known if key.startswith(f"{wanted} (")]
+        nearest = nearest or difflib.get_close_matches(wanted, known, n=1, cutoff=0.4)
+        hint = f"; did you mean {some([self.names[known[key][0]] for key in nearest])}?"
+        raise InputError(f"unknown node {shown(name)} in {self.name}{hint if nearest else ''}")
+
+    @cached_property
+    def _part_of(self) -> dict[int, int]:
+        return {node: number for number, part in enumerate(self.parts) for node in part}
 
     @cached_property
     def _by_name(self) -> dict[str, int]:
@@ -117,7 +152,7 @@ class Network:
     def _by_folded_name(self) -> dict[str, list[int]]:
         found: dict[str, list[int]] = {}
         for index, name in enumerate(self.names):
-            found.setdefault(name.casefold(), []).append(index)
+            found.setdefault(folded(name), []).append(index)
         return found
 
     def to_document(self) -> dict[str, Any]:
@@ -149,6 +184,17 @@ class Network:
             for link in document["links"]
         ]
         return cls(document["name"], tuple(nodes), tuple(links))
+
+
+def plain(name: str) -> str:
+    """A name with composed accents, single spaces and no control characters."""
+    name = re.sub("[\x00-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]", " ", name)
+    return " ".join(unicodedata.normalize("NFC", re.sub("[\u200b\ufeff]", "", name)).split())
+
+
+def folded(name: str) -> str:
+    """What all ways of typing one name have in common."""
+    return unicodedata.normalize("NFKC", plain(name)).casefold().translate(_TYPOGRAPHY)
 
 
 def switch_name(node: int) -> str:

@@ -1,34 +1,215 @@
-"""Read requests from a CSV file with the columns source, destinations, mbps and group."""
+"""Read requests from a file, and refuse all that are faulty in one go."""
 
-import csv
+import ast
+import json
+import math
+import os
+from collections.abc import Callable, Iterable
+from contextlib import suppress
+from functools import lru_cache
 from ipaddress import IPv4Address
 from pathlib import Path
+from typing import Any, TypeVar
 
-from anytraffic.topo.errors import InputError
+from anytraffic.topo.built_ins import built_in_document, is_built_in
+from anytraffic.topo.errors import InputError, at, shown, some
+from anytraffic.topo.files import InputFile
+from anytraffic.topo.formats.node_link import id_text
+from anytraffic.topo.limits import MAX_QUANTITY, check_limit
 from anytraffic.topo.network import Network
-from anytraffic.traffic.request import Request, with_groups
+from anytraffic.topo.quantities import DELAY, RATE, is_blank
+from anytraffic.topo.sheets import Record, check_no_stray
+from anytraffic.traffic.demand_formats import Listing, list_demands, list_document
+from anytraffic.traffic.request import (
+    HD_MBPS,
+    SD_MBPS,
+    Request,
+    check_delay_bound,
+    check_ends,
+    check_group,
+    with_groups,
+)
+from anytraffic.traffic.workload import MAX_REQUESTS
+
+MAX_FAULTS = 200
+_NAMED_RATES = {"sd": SD_MBPS, "hd": HD_MBPS}
+
+T = TypeVar("T")
 
 
-def read_demands(path: Path, network: Network) -> list[Request]:
-    """The file's requests, in its order."""
-    try:
-        rows = csv.DictReader(path.read_text(encoding="utf-8-sig").splitlines(), restval="")
-    except (OSError, UnicodeError) as error:
-        raise InputError(f"{path}: cannot be read: {error}") from None
-    missing = {"source", "destinations", "mbps"} - set(rows.fieldnames or ())
-    if missing:
-        raise InputError(f"{path}, row 1: no column named {', '.join(sorted(missing))}")
-    requests = []
+def read_demands(path: Path, network: Network, scale: float = 1.0) -> list[Request]:
+    """The requests of a file or of a built-in such as `sndlib/polska`, in their order.
+
+    Every rate is multiplied by `scale`.
+    """
+    if not 0 < scale < math.inf:
+        raise InputError(f"the scale must be positive and finite, not {scale:g}")
+    path = Path(path)
+    with at(path):
+        if is_built_in(path.as_posix()) and not os.path.isfile(path):
+            listing = list_document(built_in_document(path.as_posix()), path)
+        else:
+            listing = list_demands(InputFile(path, network.names), network)
+        requests = checked_requests(listing, network, scale)
+        if not requests:
+            raise InputError("it holds no requests")
+    return requests
+
+
+def checked_requests(listing: Listing, network: Network, scale: float = 1.0) -> list[Request]:
+    reader = _Reader(network, listing.decimal, scale)
+    for count, (place, record) in enumerate(listing.records, 1):
+        check_limit(count, MAX_REQUESTS, "requests")
+        reader.read(place, record)
+        if len(reader.faults) >= MAX_FAULTS:
+            reader.faults.append("and perhaps more: the rest was not read")
+            break
+    if len(reader.faults) > 1:
+        raise InputError("\n  ".join(["these requests are faulty:", *reader.faults]))
+    if reader.faults:
+        raise InputError(reader.faults[0])
+    return with_groups(reader.requests)
+
+
+def demand_rows(requests: Iterable[Request], network: Network) -> list[dict[str, Any]]:
+    """The requests as the rows of a sheet that reads back the same."""
+    rows = [request.to_document(network) for request in requests]
+    risky = any("|" in name or name.startswith("[") for name in network.names)
     for row in rows:
+        names = row["destinations"]
+        row["destinations"] = json.dumps(names, ensure_ascii=False) if risky else "|".join(names)
+    return rows
+
+
+class _Reader:
+    def __init__(self, network: Network, decimal: str, scale: float) -> None:
+        self.requests: list[Request] = []
+        self.faults: list[str] = []
+        self._network, self._decimal, self._scale = network, decimal, scale
+        self._groups: dict[tuple[int, IPv4Address], str] = {}
+        self._look_up = lru_cache(maxsize=None)(self._find)
+        self._place = ""
+
+    def read(self, place: str, record: Record) -> None:
+        """Add the request, or else each of its faults."""
+        self._place, before = place, len(self.faults)
+        self._try(check_no_stray, record)
+        if "stray" in record:  # the cells have shifted, so any other fault would mislead
+            return
+
+        def cell(field: str) -> tuple[Any, str]:
+            return record.get(field, (None, ""))
+
+        source = self._try(self._node, cell("source")[0], "source")
+        names = self._try(self._names, cell("destinations")[0]) or []
+        found = (self._try(self._node, name, "destination") for name in names)
+        destinations = tuple(node for node in found if node is not None)
+        mbps = self._try(self._rate, *cell("mbps"))
+        group = self._try(self._group, cell("group")[0], source)
+        bound = self._try(self._delay_bound, *cell("max_delay_ms"))
+        if source is not None and destinations:
+            self._try(self._check_ends, source, destinations)
+        if len(self.faults) == before and source is not None and mbps is not None:
+            self.requests.append(Request(source, destinations, mbps, group, bound))
+
+    def _try(self, read: Callable[..., T], *arguments: Any) -> T | None:
+        if len(self.faults) < MAX_FAULTS:
+            try:
+                return read(*arguments)
+            except InputError as error:
+                self.faults.append(f"{self._place}: {error}")
+        return None
+
+    def _find(self, name: str) -> int | str:
+        """The node, or else the message, which is slow to make and may be needed often."""
         try:
-            requests.append(
-                Request(
-                    network.find(row["source"]),
-                    tuple(network.find(name) for name in row["destinations"].split("|")),
-                    float(row["mbps"]),
-                    IPv4Address(row["group"]) if row.get("group") else None,
+            return self._network.find(name)
+        except InputError as error:
+            return str(error)
+
+    def _node(self, value: Any, role: str) -> int:
+        if value is None or value == "":
+            raise InputError(f"the {role} is missing")
+        if isinstance(value, list | dict):
+            raise InputError(f"the {role} {shown(value)} is not one node's name")
+        found = self._look_up(id_text(value))
+        if isinstance(found, str):
+            raise InputError(found)
+        return found
+
+    def _names(self, value: Any) -> list[Any]:
+        if isinstance(value, str):
+            value = self._split(value)
+        if value is None or value == []:
+            raise InputError("there is no destination")
+        return value if isinstance(value, list) else [value]
+
+    def _split(self, text: str) -> list[Any]:
+        """The names in one cell. Only `|` and line breaks separate what is not known."""
+        if text.startswith("["):  # a list, as we, JSON and pandas write it
+            with suppress(ValueError, SyntaxError, TypeError, RecursionError, MemoryError):
+                if isinstance(names := ast.literal_eval(text[:200_000]), list):
+                    return names
+        match = self._network.match
+
+        def pieces(separator: str) -> list[str]:
+            parts = text.replace("\n", separator).split(separator)
+            return [part.strip() for part in parts if part.strip()]
+
+        if match(text) is not None:
+            if "|" in text and len(pieces("|")) > 1 and None not in map(match, pieces("|")):
+                raise InputError(f'{shown(text)} could be one node or several: write ["A", "B"]')
+            return [text]
+        if "|" not in text:
+            for separator in ";,":
+                if separator in text and any(match(name) is not None for name in pieces(separator)):
+                    return pieces(separator)
+        return pieces("|")
+
+    def _rate(self, value: Any, unit: str) -> float:
+        if value is None or value == "":
+            raise InputError("the rate is missing")
+        named = _NAMED_RATES.get(value.strip().lower()) if isinstance(value, str) else None
+        mbps = named or RATE.read(value, unit, self._decimal)
+        if not 0 <= mbps < math.inf:
+            raise InputError(f"the rate {shown(value)} is negative or not finite")
+        if self._scale != 1:
+            mbps = float(f"{mbps * self._scale:.15g}")  # 3 times 0.1 is 0.3
+        if mbps > MAX_QUANTITY:
+            raise InputError(f"the rate {mbps:g} is over the limit of {MAX_QUANTITY:,.0f} Mbit/s")
+        return mbps + 0.0
+
+    def _group(self, value: Any, source: int | None) -> IPv4Address | None:
+        if is_blank(value):
+            return None
+        try:
+            group = IPv4Address(str(value).strip())
+        except ValueError:
+            raise InputError(
+                f"the group {shown(value)} is not a multicast address such as 232.1.1.1"
+            ) from None
+        check_group(group)
+        if source is not None:
+            if (source, group) in self._groups:
+                raise InputError(
+                    f"the group {group} of {shown(self._network.names[source])} is given twice, "
+                    f"first in {self._groups[source, group]}; list all its destinations there"
                 )
+            self._groups[source, group] = self._place
+        return group
+
+    def _delay_bound(self, value: Any, unit: str) -> float | None:
+        if is_blank(value):
+            return None
+        bound = DELAY.read(value, unit, self._decimal)
+        check_delay_bound(bound)
+        return bound
+
+    def _check_ends(self, source: int, destinations: tuple[int, ...]) -> None:
+        check_ends(source, destinations)
+        network = self._network
+        if apart := [network.names[n] for n in destinations if not network.connected(source, n)]:
+            raise InputError(
+                f"no path leads from {shown(network.names[source])} to {some(apart)}: "
+                "they lie in different parts of the network"
             )
-        except ValueError as error:
-            raise InputError(f"{path}, row {rows.line_num}: {error}") from None
-    return with_groups(requests)

@@ -29,20 +29,13 @@ class Request:
     max_delay_ms: float | None = None
 
     def __post_init__(self) -> None:
-        if not self.destinations:
-            raise InputError("there is no destination")
-        if self.source in self.destinations:
-            raise InputError("the source is among its own destinations")
-        if len(set(self.destinations)) != len(self.destinations):
-            raise InputError("a destination is given twice")
+        check_ends(self.source, self.destinations)
         if not (math.isfinite(self.mbps) and self.mbps >= 0):
             raise InputError(f"the rate {self.mbps:g} is negative or not finite")
-        if self.group is not None and not self.group.is_multicast:
-            raise InputError(f"the group {self.group} is not a multicast address (224.0.0.0/4)")
-        if self.group is not None and self.group in CONTROL_GROUPS:
-            raise InputError(f"the group {self.group} is in {CONTROL_GROUPS}, never forwarded")
-        if self.max_delay_ms is not None and not 0 < self.max_delay_ms < math.inf:
-            raise InputError(f"the delay bound {self.max_delay_ms:g} is not positive and finite")
+        if self.group is not None:
+            check_group(self.group)
+        if self.max_delay_ms is not None:
+            check_delay_bound(self.max_delay_ms)
 
     @property
     def multicast(self) -> bool:
@@ -74,6 +67,27 @@ class Request:
             None if group is None else IPv4Address(group),
             document.get("max_delay_ms"),
         )
+
+
+def check_ends(source: int, destinations: tuple[int, ...]) -> None:
+    if not destinations:
+        raise InputError("there is no destination")
+    if source in destinations:
+        raise InputError("the source is among its own destinations")
+    if len(set(destinations)) != len(destinations):
+        raise InputError("a destination is given twice")
+
+
+def check_group(group: IPv4Address) -> None:
+    if not group.is_multicast:
+        raise InputError(f"the group {group} is not a multicast address (224.0.0.0/4)")
+    if group in CONTROL_GROUPS:
+        raise InputError(f"the group {group} is in {CONTROL_GROUPS}, never forwarded")
+
+
+def check_delay_bound(max_delay_ms: float) -> None:
+    if not 0 < max_delay_ms < math.inf:
+        raise InputError(f"the delay bound {max_delay_ms:g} is not positive and finite")
 
 
 def with_groups(requests: Iterable[Request]) -> list[Request]:

@@ -1,5 +1,6 @@
 """The random workload of the AnyTraffic papers."""
 
+import logging
 import math
 import random
 from collections.abc import Sequence
@@ -7,6 +8,8 @@ from collections.abc import Sequence
 from anytraffic.topo.errors import InputError
 from anytraffic.topo.network import Network
 from anytraffic.traffic.request import HD_MBPS, SD_MBPS, Request, with_groups
+
+log = logging.getLogger(__name__)
 
 MAX_REQUESTS = 1_000_000
 
@@ -18,6 +21,16 @@ def group_sizes(node_count: int) -> tuple[int, int]:
     return min(math.ceil(log), largest), largest
 
 
+def _largest_part(network: Network) -> tuple[int, ...]:
+    part = network.parts[0] if network.parts else ()
+    if 1 < len(part) < len(network):
+        log.warning(
+            "%s: the workload uses its largest part, %s of %s nodes",
+            *(network.name, f"{len(part):,}", f"{len(network):,}"),
+        )
+    return part
+
+
 def papers_workload(
     network: Network,
     requests_per_node: int = 150,
@@ -27,12 +40,12 @@ def papers_workload(
     edge_nodes: Sequence[int] | None = None,
     sizes: tuple[int, int] | None = None,
 ) -> list[Request]:
-    """Draw requests at 2 or 8 Mbit/s from every edge node (by default, every node).
+    """Draw requests at 2 or 8 Mbit/s from every edge node (by default, the largest part).
 
     The share is met exactly rather than on average, so that two seeds differ only in who
     talks to whom. `sizes` overrides the range of group sizes.
     """
-    nodes = list(range(len(network)) if edge_nodes is None else edge_nodes)
+    nodes = list(_largest_part(network) if edge_nodes is None else edge_nodes)
     if len(nodes) < 2:
         raise InputError(f"{network.name}: a workload needs two nodes that are connected")
     if not 0 <= unicast_share <= 1:

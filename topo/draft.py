@@ -1,0 +1,144 @@
+"""A network as its source lists it, and the tidying that makes a Network of it."""
+
+import logging
+from collections import Counter
+from collections.abc import Callable, Hashable, Iterable
+from dataclasses import dataclass, field
+from itertools import count
+from math import fsum
+from typing import NamedTuple
+
+from anytraffic.topo.errors import InputError, shown, some
+from anytraffic.topo.geography import Layout, Point, Surface, fill_lengths
+from anytraffic.topo.limits import MAX_NAME_LENGTH, check_limit, check_size
+from anytraffic.topo.network import Hop, Link, Network, Node, plain
+
+log = logging.getLogger(__name__)
+
+
+class Values(NamedTuple):
+    """What a source says of a link, in our units."""
+
+    km: float | None = None
+    capacity_mbps: float | None = None
+    delay_ms: float | None = None
+    weight: float | None = None
+
+
+@dataclass
+class Draft:
+    """Readers add nodes and links as they find them, under the source's own keys."""
+
+    name: str
+    surface: Surface = Surface.UNKNOWN
+    notices: list[str] = field(default_factory=list)
+    index: dict[Hashable, int] = field(default_factory=dict)
+    _labels: list[str | None] = field(default_factory=list)
+    _points: list[Point | None] = field(default_factory=list)
+    _listed: list[tuple[Hop, Values]] = field(default_factory=list)
+
+    def add_node(self, key: Hashable, label: str | None = None, point: Point | None = None) -> None:
+        """Add a node. With no label, it is named after its key."""
+        if key in self.index:
+            raise InputError(f"two nodes have the id {shown(key)}")
+        check_size(nodes=len(self.index) + 1)
+        check_limit(len(label or str(key)), MAX_NAME_LENGTH, "characters in a node's name")
+        self.index[key] = len(self.index)
+        self._labels.append(label)
+        self._points.append(point)
+
+    def add_link(self, a: Hashable, b: Hashable, values: Values) -> None:
+        for end in (a, b):
+            if end not in self.index:
+                raise InputError(f"a link ends at {shown(end)}, which is not among the nodes")
+        check_size(links=len(self._listed) + 1)
+        self._listed.append(((self.index[a], self.index[b]), values))
+
+    def add_ends(self, *keys: Hashable) -> None:
+        """Add those nodes that are new, for sources that list only links."""
+        for key in keys:
+            if key not in self.index:
+                self.add_node(key)
+
+    def finish(self) -> Network:
+        """Tidy the draft, and say once what was done."""
+        if not self.index:
+            raise InputError("it has no nodes")
+        names = self._unique_names()
+        links = self._merged_links()
+        layout = Layout(self._points, self.surface, links, self.notices)
+        lengths = fill_lengths(links, layout, self.notices)
+        network = Network(
+            plain(self.name) or "network",
+            tuple(Node(name, *layout.place(node)) for node, name in enumerate(names)),
+            tuple(Link(*hop, lengths[hop], *values[1:]) for hop, values in links.items()),
+        )
+        if len(network.parts) > 1:
+            self.notices.append(f"it is not connected: there are {len(network.parts):,} parts")
+        for notice in self.notices:
+            log.warning("%s: %s", network.name, notice)
+        return network
+
+    def _unique_names(self) -> list[str]:
+        """Every bearer of a repeated name is numbered, so that the bare name matches none."""
+        pairs = zip(self.index, self._labels, strict=True)
+        names = [plain(str(key) if label is None else label) for key, label in pairs]
+        given = {n for n, label in zip(names, self._labels, strict=True) if label is not None}
+        empty = []
+        for node, key in enumerate(self.index):
+            if not names[node] or (self._labels[node] is None and names[node] in given):
+                names[node] = plain(f"node {key}")
+                empty.append(names[node])
+        if empty:
+            self.notices.append(f"named {len(empty):,} node(s) with an empty name: {some(empty)}")
+        uses = Counter(names)
+        numbers = {name: count(1) for name, times in uses.items() if times > 1}
+        renamed = []
+        for node, name in enumerate(names):
+            if name in numbers:
+                candidates = (f"{name[: MAX_NAME_LENGTH - 9]} ({n})" for n in numbers[name])
+                names[node] = next(new for new in candidates if new not in uses)
+                uses[names[node]] = 1
+                renamed.append(names[node])
+        if renamed:
+            self.notices.append(
+                f"numbered {len(renamed):,} nodes with repeated names: {some(renamed)}"
+            )
+        return names
+
+    def _merged_links(self) -> dict[Hop, Values]:
+        """One link for each pair of neighbours, in rising order."""
+        by_hop: dict[Hop, list[Values]] = {}
+        for hop, values in self._listed:
+            by_hop.setdefault(hop, []).append(values)
+        loops = sum(len(by_hop.pop((node, node), ())) for node in range(len(self.index)))
+        by_pair: dict[Hop, list[Values]] = {}
+        for (a, b), parallel in by_hop.items():
+            by_pair.setdefault((min(a, b), max(a, b)), []).append(_joined(parallel, min, fsum))
+        extra = sum(
+            max(len(by_hop.get(hop, ())) for hop in (pair, pair[::-1])) - 1 for pair in by_pair
+        )
+        two_way = [ways for ways in by_pair.values() if len(ways) == 2]
+        unequal = sum(there != back for there, back in two_way)
+        if loops:
+            self.notices.append(f"dropped {loops:,} self-loop(s)")
+        if extra:
+            self.notices.append(f"merged {extra:,} parallel link(s), adding their capacities")
+        if two_way:
+            worse = f"; the {unequal:,} whose directions differ have the worse value of each kind"
+            self.notices.append(
+                f"took {len(two_way):,} link(s) listed in both directions as one each"
+                + (worse if unequal else "")
+            )
+        return {pair: _joined(by_pair[pair], max, min) for pair in sorted(by_pair)}
+
+
+_Choice = Callable[[Iterable[float]], float]
+
+
+def _joined(links: list[Values], others: _Choice, capacity: _Choice) -> Values:
+    if len(links) == 1:
+        return links[0]
+    known = ([v for v in column if v is not None] for column in zip(*links, strict=True))
+    choices = (others, capacity, others, others)
+    return Values(*(f(v) if v else None for f, v in zip(choices, known, strict=True)))

@@ -1,0 +1,158 @@
+"""A user's file: its bytes within the limits, and its text however it was encoded."""
+
+import codecs
+import io
+import logging
+import re
+from collections.abc import Iterator, Sequence
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+from xml.etree.ElementTree import Element
+
+from anytraffic.topo.errors import InputError
+from anytraffic.topo.limits import MAX_FILE_BYTES, MAX_SAVED_BYTES, check_limit
+from anytraffic.topo.markup import parse_json, parse_xml
+from anytraffic.topo.network import folded
+
+log = logging.getLogger(__name__)
+
+HEAD = 65_536
+"""How much of a file is looked at to tell its format."""
+CODE_PAGES = (
+    *(f"cp{number}" for number in (1252, 1250, 1251, 1253, 1254, 1255, 1256, 1257, 1258, 874)),
+    *("cp932", "gb18030", "cp949", "cp950", "euc-jp", "mac-roman", "cp850", "cp437", "cp852"),
+    *("cp866", "koi8-r", "iso8859-2", "iso8859-5", "iso8859-15", "latin-1"),
+)
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF8: "utf-8",
+}
+_UNREADABLE = {
+    b"\x1f\x8b": "it is compressed with gzip: unpack it first",
+    b"\xfd7zXZ": "it is compressed with xz: unpack it first",
+    b"\xd0\xcf\x11\xe0": "it is an old .xls workbook, or has a password: save it as xlsx or CSV",
+    b"%PDF-": "it is a PDF document",
+}
+
+
+class InputFile:
+    """A file that is read once, so that a pipe serves too. Errors leave its name to the caller.
+
+    `names` are words that it is expected to hold. They tell one legacy code page from another.
+    """
+
+    def __init__(self, path: Path, names: Sequence[str] = ()) -> None:
+        self.path = path
+        self._names = names
+        try:
+            with path.open("rb") as file:
+                head = file.read(HEAD)
+                self._saved = bool(re.match(rb'\W*"format_version"', head))
+                limit = MAX_SAVED_BYTES if self._saved else MAX_FILE_BYTES
+                check_limit(path.stat().st_size, limit, "bytes in a file")
+                chunks = [head]
+                while len(chunks) * HEAD <= limit + HEAD and (chunk := file.read(HEAD)):
+                    chunks.append(chunk)
+        except OSError as error:
+            raise InputError(f"cannot be read: {error.strerror}") from None
+        check_limit(sum(map(len, chunks)), limit, "bytes in a file")
+        self.data = b"".join(chunks)
+
+    @property
+    def is_workbook(self) -> bool:
+        return self.data.startswith(b"PK\x03\x04")
+
+    @property
+    def is_json(self) -> bool:
+        return self.starts(r"""\{\s*(["'}]|\w+\s*:|//|$)|\[\s*([\[\]{"0-9]|$)""")
+
+    @property
+    def is_xml(self) -> bool:
+        return self.starts(r"<([?!]|[\w:]+(\s+[\w:]+\s*=|\s*>\s*<|\s*/>))")
+
+    @cached_property
+    def text(self) -> str:
+        """The text, with plain line ends and no byte-order mark."""
+        for start, reason in _UNREADABLE.items():
+            if self.data.startswith(start):
+                raise InputError(reason)
+        text = self._decode().replace("\ufeff", "").rstrip("\x1a\0")
+        if text.count("\0") > 2:  # BRITE's C++ version leaves one after each model's line
+            raise InputError("it is not a text file")
+        if not text.strip():
+            raise InputError("the file is empty")
+        return text.replace("\r\n", "\n").replace("\r", "\n")
+
+    def starts(self, pattern: str) -> bool:
+        """Whether the text, past blank lines and `#` comments, starts with a pattern."""
+        return not self.is_workbook and bool(re.match(pattern, self._head, re.IGNORECASE))
+
+    def has_line(self, pattern: str) -> bool:
+        """Whether one of the first lines starts with a pattern."""
+        flags = re.IGNORECASE | re.MULTILINE
+        return not self.is_workbook and bool(re.search(f"^(?:{pattern})", self._head, flags))
+
+    def lines(self) -> Iterator[tuple[int, str]]:
+        """The numbered lines, trimmed, without blank ones and `#` comments."""
+        for number, line in enumerate(io.StringIO(self.text), 1):
+            if (line := line.strip()) and not line.startswith("#"):
+                yield number, line
+
+    @cached_property
+    def json(self) -> Any:
+        return parse_json(self.text, saved=self._saved)
+
+    @cached_property
+    def xml(self) -> Element:
+        return parse_xml(self.text)
+
+    @cached_property
+    def _head(self) -> str:
+        lines = (line.strip() for line in self.text[:HEAD].split("\n"))
+        return "\n".join(line for line in lines if line and not line.startswith("#"))
+
+    def _decode(self) -> str:
+        data = self.data
+        marked = next((name for mark, name in _MARKS.items() if data.startswith(mark)), None)
+        even, odd = data[0:200:2].count(0), data[1:200:2].count(0)
+        if not marked and max(even, odd) > 2 + 4 * min(even, odd):
+            marked = "utf-16-be" if even > odd else "utf-16-le"
+        try:
+            return data.decode(marked or "utf-8")
+        except UnicodeDecodeError as error:
+            line = data.count(b"\n", 0, error.start) + 1
+        if marked:
+            raise InputError(f"line {line}: it starts as {marked.upper()}, but is not that here")
+        declared = re.match(rb"\s*<\?xml[^>]{0,100}encoding\s*=\s*[\"']([\w.-]+)", data)
+        if declared and (text := _decoded(data, declared[1].decode())):
+            return text
+        if data.count(0) > 2:
+            raise InputError("it is not a text file")
+        return self._decode_legacy(line)
+
+    def _decode_legacy(self, line: int) -> str:
+        """By the code page in which most of the expected names appear, or else the first."""
+        foreign = (row for row in io.BytesIO(self.data) if not row.isascii())
+        sample = b"".join(row for row, _ in zip(foreign, range(500), strict=False))[:HEAD]
+        names = [folded(name) for name in self._names if not name.isascii()][:2000]
+
+        def names_found(page: str) -> int:
+            text = folded(sample.decode(page, "replace"))
+            return sum(name in text for name in names)
+
+        pages = sorted(CODE_PAGES, key=names_found, reverse=True)
+        page, text = next((p, text) for p in pages if (text := _decoded(self.data, p)))
+        reason = "in which the nodes' names match" if names_found(page) else "which is a guess"
+        log.warning("%s: line %d is not UTF-8; read as %s, %s", self.path, line, page, reason)
+        return text
+
+
+def _decoded(data: bytes, encoding: str) -> str | None:
+    try:
+        return data.decode(encoding)
+    except (UnicodeError, LookupError):
+        return None

@@ -1,0 +1,83 @@
+"""networkx's node-link JSON, which TopoHub uses too, and the JSON that we save ourselves."""
+
+from collections.abc import Hashable
+from typing import Any
+
+from anytraffic.topo.attributes import draft_of, lowered
+from anytraffic.topo.draft import Draft
+from anytraffic.topo.errors import InputError, shown
+from anytraffic.topo.files import InputFile
+from anytraffic.topo.limits import check_size
+
+FORMAT_VERSION = 1
+"""Of the JSON that we save."""
+
+
+def check_version(document: dict[str, Any]) -> None:
+    version = document.get("format_version", FORMAT_VERSION)
+    if version not in range(1, FORMAT_VERSION + 1):
+        raise InputError(
+            f"its format_version is {shown(version)}, and this release reads up to "
+            f"{FORMAT_VERSION}: upgrade anytraffic"
+        )
+
+
+def read_node_link(file: InputFile) -> Draft:
+    document = file.json
+    if not isinstance(document, dict):
+        raise InputError("expected a JSON object with 'nodes' and 'links' or 'edges'")
+    check_version(document)
+    return node_link_draft(document.get("topology", document), file.path.stem)
+
+
+def node_link_draft(document: Any, name: str) -> Draft:
+    document = lowered(document) if isinstance(document, dict) else {}
+    nodes, edges = document.get("nodes"), document.get("edges", document.get("links"))
+    if not isinstance(nodes, list) or not isinstance(edges, list):
+        raise InputError("expected the lists 'nodes' and 'links' or 'edges'")
+    check_size(len(nodes), len(edges))
+    if not all(isinstance(edge, dict) for edge in edges):
+        raise InputError("each link must be an object with 'source' and 'target'")
+    graph = document["graph"] if isinstance(document.get("graph"), dict) else {}
+    nodes = [lowered(node) if isinstance(node, dict) else {"id": node} for node in nodes]
+    keys = [_key(node, "id", "name", f"node number {n}") for n, node in enumerate(nodes, 1)]
+    if "stats" in graph and "demands" in graph and all(map(_has_pixels, nodes)):
+        # TopoHub took the pixels of some SNDlib networks for degrees when it measured them.
+        edges = [{key: value for key, value in edge.items() if key != "dist"} for edge in edges]
+    by_place = not any("id" in node for node in nodes)  # as D3 has it
+
+    def end(edge: dict[str, Any], theirs: str, ours: str, number: int) -> Hashable:
+        edge = edge if theirs in edge or ours in edge else lowered(edge)
+        place = edge.get(theirs)
+        if by_place and type(place) is int and 0 <= place < len(keys):
+            return keys[place]
+        return _key(edge, theirs, ours, f"link number {number}")
+
+    return draft_of(
+        document["name"] if isinstance(document.get("name"), str) else name,
+        graph,
+        zip(keys, nodes, strict=True),
+        (
+            (end(edge, "source", "a", n), end(edge, "target", "b", n), edge)
+            for n, edge in enumerate(edges, 1)
+        ),
+    )
+
+
+def _has_pixels(node: dict[str, Any]) -> bool:
+    position = node.get("pos")
+    return isinstance(position, list) and all(
+        isinstance(value, int | float) and value % 1 == 0 for value in position
+    )
+
+
+def _key(item: dict[str, Any], usual: str, other: str, which: str) -> str:
+    value = item.get(usual, item.get(other))
+    if value is None or isinstance(value, dict):
+        raise InputError(f"{which} has no {usual}")
+    return str(tuple(value)) if isinstance(value, list) else id_text(value)
+
+
+def id_text(value: object) -> str:
+    """A name or id as text. Programs that know one kind of number turn 7 into 7.0."""
+    return str(int(value) if isinstance(value, float) and value.is_integer() else value).strip()

@@ -1,0 +1,213 @@
+"""Tables as people save them: CSV with any separator, or xlsx, with a header somewhere on top."""
+
+import csv
+import io
+import logging
+import re
+import warnings
+import zipfile
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from itertools import chain, islice
+from typing import Any
+
+from anytraffic.topo.errors import InputError, at, shown, some
+from anytraffic.topo.files import HEAD, InputFile
+from anytraffic.topo.limits import MAX_COLUMNS, MAX_ITEMS, MAX_UNPACKED_BYTES, check_limit
+from anytraffic.topo.markup import count_elements
+from anytraffic.topo.quantities import Meaning, check_unit, decimal_mark, meaning_of
+
+log = logging.getLogger(__name__)
+
+SEPARATORS = (",", ";", "\t", "|", " ")
+HEADER_WITHIN_ROWS = 50
+DECIMAL_WITHIN_ROWS = 10_000
+LAST_XLSX_ROW = 1_048_576
+FORMULA = re.compile(r"['\s]*[=+\-@]")
+"""Text that a spreadsheet would run. In CSV we write an apostrophe before it."""
+_FILLED_LINE = re.compile(r"(?m)^[^\w\n#]*\w")
+
+Row = tuple[int, list[Any]]
+Record = dict[str, tuple[Any, str]]
+"""By field: the value, and the unit that its title names."""
+
+
+@dataclass
+class Sheet:
+    """The rows below a header. They can be gone through once."""
+
+    number: int
+    titles: list[str]
+    rows: Iterator[Row]
+    size: int = 0
+    usual_decimal: str = "."
+
+    def records(
+        self, meanings: tuple[Meaning, ...], origin: object
+    ) -> tuple[Iterator[tuple[int, Record]], str]:
+        """The numbered rows by field, and the decimal mark. Stray cells go under `stray`."""
+        with at(f"row {self.number}"):
+            columns = columns_of(self.titles, meanings)
+        unread = [title for i, title in enumerate(self.titles) if title and i not in columns]
+        if unread:
+            log.warning("%s: ignored the column(s) %s", origin, some(unread))
+        width = len(self.titles)
+
+        def record(cells: list[Any]) -> Record:
+            padded = cells + [""] * (width - len(cells))
+            found = {meaning.field: (padded[i], unit) for i, (meaning, unit) in columns.items()}
+            return found | {"stray": (cells[-1], "")} if len(cells) > width else found
+
+        records = ((number, record(cells)) for number, cells in self.rows if cells != self.titles)
+        first = list(islice(records, DECIMAL_WITHIN_ROWS))
+        numeric = [meaning.field for meaning, _ in columns.values() if meaning.quantity]
+        values = (record[field][0] for _, record in first for field in numeric)
+        return chain(first, records), decimal_mark(values, self.usual_decimal)
+
+
+def check_no_stray(record: Record) -> None:
+    if "stray" in record:
+        raise InputError(
+            f"{shown(record['stray'][0])} stands under no column title; "
+            "a value that holds the separator, such as a decimal comma, needs quotes"
+        )
+
+
+def columns_of(
+    titles: Sequence[str], meanings: tuple[Meaning, ...]
+) -> dict[int, tuple[Meaning, str]]:
+    """The meaning and unit of each column that has one, by its place."""
+    columns: dict[int, tuple[Meaning, str]] = {}
+    for place, title in enumerate(titles):
+        if found := meaning_of(title, meanings):
+            check_unit(title, found[0])
+            for other, (meaning, _) in columns.items():
+                if meaning is found[0]:
+                    raise InputError(
+                        f"{shown(titles[other])} and {shown(title)} could both be the "
+                        f"column {meaning.field}: rename one"
+                    )
+            columns[place] = found
+    return columns
+
+
+def fields_of(titles: Iterable[object], meanings: tuple[Meaning, ...]) -> set[str]:
+    return {found[0].field for title in titles if (found := meaning_of(str(title), meanings))}
+
+
+def find_sheet(file: InputFile, is_header: Callable[[list[Any]], bool], title: str) -> Sheet | None:
+    """The table under the first row that `is_header`. Among several sheets, `title` decides."""
+    if file.is_workbook:
+        return _find_in_workbook(file.data, is_header, title)
+    for separator in SEPARATORS:
+        try:
+            found = _below_header(text_rows(file.text[:HEAD], separator), is_header)
+        except InputError:  # under the wrong separator, quotes do not pair up
+            continue
+        if found and (sheet := _below_header(text_rows(file.text, separator), is_header)):
+            sheet.usual_decimal = "," if separator == ";" else "."
+            below = file.text.split("\n", sheet.number)[sheet.number :]
+            sheet.size = sum(1 for text in below for _ in _FILLED_LINE.finditer(text))
+            return sheet
+    return None
+
+
+def _below_header(rows: Iterator[Row], is_header: Callable[[list[Any]], bool]) -> Sheet | None:
+    for number, cells in islice(rows, HEADER_WITHIN_ROWS):
+        if is_header(cells):
+            return Sheet(number, [str(cell) for cell in cells], _without_comments(rows))
+    return None
+
+
+def _without_comments(rows: Iterator[Row]) -> Iterator[Row]:
+    return (row for row in rows if len(row[1]) > 1 or not str(row[1][0]).startswith("#"))
+
+
+def text_rows(text: str, separator: str) -> Iterator[Row]:
+    """The rows that are not empty, numbered by their first line."""
+    lines: Iterable[str] = io.StringIO(text)
+    if separator == " ":
+        lines = (line.replace("\t", " ").lstrip(" ") for line in lines)
+    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
+    number = 1
+    try:
+        for cells in reader:
+            if cells and cells[-1].endswith("\n") and cells[-1].count("\n") > 1:
+                raise InputError(f"row {number}: a quote is opened and never closed")
+            if trimmed := _trimmed([_unguarded(cell) for cell in cells[:MAX_COLUMNS]]):
+                yield number, trimmed
+            number = reader.line_num + 1
+    except csv.Error as error:
+        raise InputError(f"row {number}: {error}; is a quote left open?") from None
+
+
+def _unguarded(cell: str) -> str:
+    cell = cell.strip()
+    return cell[1:] if cell.startswith("'") and FORMULA.match(cell) else cell
+
+
+def _trimmed(cells: list[Any]) -> list[Any]:
+    while cells and cells[-1] == "":
+        cells.pop()
+    return cells
+
+
+def _find_in_workbook(
+    data: bytes, is_header: Callable[[list[Any]], bool], title: str
+) -> Sheet | None:
+    import openpyxl
+
+    try:
+        with warnings.catch_warnings(action="ignore"):  # of styles and extensions that it skips
+            book = openpyxl.load_workbook(
+                _unpacked(data), read_only=True, data_only=True, keep_links=False
+            )
+            visible = [page for page in book.worksheets if page.sheet_state == "visible"]
+            sheets = {page.title: _below_header(_rows(page), is_header) for page in visible}
+            found = {name: sheet for name, sheet in sheets.items() if sheet}
+            named = [name for name in found if name.strip().lower() == title] or list(found)
+            if len(named) > 1:
+                raise InputError(
+                    f"the sheets {some(named)} could each be meant: name one of them {title!r}"
+                )
+            if not named:
+                return None
+            sheet = found[named[0]]
+            with at(f"sheet {shown(named[0])}"):
+                rows = list(sheet.rows)
+            return Sheet(sheet.number, sheet.titles, iter(rows), len(rows))
+    except (InputError, MemoryError):
+        raise
+    except Exception as error:  # openpyxl lets through whatever a damaged part causes
+        raise InputError(
+            f"it is a zip archive, but no sound xlsx workbook: {shown(str(error))}"
+        ) from None
+
+
+def _unpacked(data: bytes) -> io.BytesIO:
+    """A copy of the archive with no compression, so that no part can swell when it is read."""
+    copy, elements = io.BytesIO(), 0
+    with zipfile.ZipFile(io.BytesIO(data)) as source, zipfile.ZipFile(copy, "w") as target:
+        parts = source.infolist()
+        check_limit(sum(p.file_size for p in parts), MAX_UNPACKED_BYTES, "bytes when unpacked")
+        for part in parts:
+            if part.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
+                raise InputError("it is a zip archive, but not compressed as xlsx is")
+            with source.open(part) as packed:
+                content = packed.read(part.file_size)
+            if b"<!DOCTYPE" in content and part.filename.endswith((".xml", ".rels")):
+                raise InputError("it declares XML entities, which are not expanded")
+            elements += count_elements(content)
+            check_limit(elements, MAX_ITEMS, "XML elements")
+            target.writestr(part.filename, content)
+    return copy
+
+
+def _rows(page: Any) -> Iterator[Row]:
+    page.reset_dimensions()  # programs other than Excel often state them wrongly
+    for number, values in enumerate(page.iter_rows(max_col=MAX_COLUMNS, values_only=True), 1):
+        check_limit(number, LAST_XLSX_ROW, "rows in a sheet")
+        if values.count(None) < len(values):
+            cells = ["" if v is None else v.strip() if isinstance(v, str) else v for v in values]
+            if _trimmed(cells):
+                yield number, cells
