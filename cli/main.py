@@ -17,6 +17,8 @@ COMMANDS = {
     "topo": "show a network's nodes and links",
     "plan": "route a workload under one scheme and count its entries",
     "compare": "plan a workload under several schemes",
+    "tree": "find a Steiner tree in a SteinLib or PACE file",
+    "reproduce": "run the papers' experiments, and set our figures beside theirs",
     "run": "install a plan in real switches and measure it (root)",
     "status": "show the running testbed (root)",
     "exec": "run a program on one of its hosts (root)",

@@ -37,7 +37,15 @@ class Graph(NamedTuple):
     @classmethod
     def of(cls, nodes: int, costs: Mapping[Hop, int], scale: int) -> Graph:
         arcs = np.array([(*hop, costs[hop]) for hop in sorted(costs)], np.int64).reshape(-1, 3)
-        tails, heads, cost = (column.copy() for column in arcs.T)
+        return cls._of_arcs(nodes, arcs[:, 0].copy(), arcs[:, 1].copy(), arcs[:, 2].copy(), scale)
+
+    def only(self, kept: Flags) -> Graph:
+        """The same nodes with some of the arcs."""
+        nodes = len(self.starts) - 1
+        return self._of_arcs(nodes, self.tails[kept], self.heads[kept], self.costs[kept], self.scale)
+
+    @classmethod
+    def _of_arcs(cls, nodes: int, tails: Ints, heads: Ints, cost: Ints, scale: int) -> Graph:
         lengths, every = cost * scale + 1, np.arange(nodes + 1)
         order = np.argsort(heads, kind="stable")
         leaving = np.searchsorted(tails, every), tails, heads, cost, lengths

@@ -1,0 +1,55 @@
+"""`anytraffic tree`: find a Steiner tree in a SteinLib or PACE file."""
+
+import argparse
+from pathlib import Path
+
+from anytraffic.cli.output import add_json, printable
+from anytraffic.experiments.store import json_text
+from anytraffic.experiments.trees import ALGORITHMS, TIME_LIMIT_SECONDS, solve_tree
+from anytraffic.routing.paths import NoPathError
+from anytraffic.topo.errors import InputError
+from anytraffic.topo.steinlib import parse_steinlib
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("file", type=Path, metavar="FILE", help="SteinLib .stp or PACE .gr")
+    parser.add_argument(
+        "--algorithm", choices=ALGORITHMS, default="search", help="(default: search)"
+    )
+    parser.add_argument(
+        "--time-limit",
+        type=float,
+        metavar="SECONDS",
+        help=f"after which exact gives its best tree and bound (default: {TIME_LIMIT_SECONDS:g})",
+    )
+    parser.add_argument("--seed", type=int, default=1, help="of every random choice (default: 1)")
+    add_json(parser)
+
+
+def run(arguments: argparse.Namespace) -> None:
+    name = printable(str(arguments.file))
+    if arguments.time_limit is not None and arguments.algorithm != "exact":
+        raise InputError("--time-limit goes only with --algorithm exact")
+    seconds = TIME_LIMIT_SECONDS if arguments.time_limit is None else arguments.time_limit
+    try:
+        text = arguments.file.read_text(encoding="utf-8-sig", errors="replace")
+    except OSError as error:
+        raise InputError(f"{name}: cannot be read: {error.strerror}") from None
+    problem = parse_steinlib(text, name)
+    try:
+        tree = solve_tree(problem, name, arguments.algorithm, seconds, arguments.seed)
+    except NoPathError as error:
+        raise InputError(f"{name}: the terminals are not connected: {error}") from None
+    if arguments.json:
+        print(json_text(tree), end="")
+        return
+    verdict = ""
+    if "optimal" in tree:
+        short = f"time ran out, and no tree costs less than {tree['bound']:,}"
+        verdict = "; " + ("proven optimal" if tree["optimal"] else short)
+    print(
+        f"{arguments.algorithm}: cost {tree['cost']:,}, with {len(tree['links']):,} links "
+        f"for {len(problem.terminals):,} terminals{verdict}"
+    )
+    for a, b in tree["links"]:
+        print(a, b)
