@@ -57,7 +57,9 @@ def solve_tree(
         proof = exact_tree(paths, source, members, lambda: deadline - time.monotonic(), seed)
         links = proof.links
     else:
-        links = Label.tree(source, HEURISTICS[algorithm](paths, source, members, seed), members).links
+        links = Label.tree(
+            source, HEURISTICS[algorithm](paths, source, members, seed), members
+        ).links
     weights = [problem.edges[min(hop), max(hop)] for hop in links]
     cost = sum(weights) if unit == 1 and not rounded else float(f"{math.fsum(weights):.14g}")
     document: dict[str, Any] = {"algorithm": algorithm, "cost": cost}

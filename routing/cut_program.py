@@ -98,7 +98,8 @@ class CutProgram:
             if thread.is_alive():
                 self.highs.cancelSolve()
                 thread.join()
-        return self.highs.getModelStatus()
+        outcome: highspy.HighsModelStatus = self.highs.getModelStatus()
+        return outcome
 
     def _violated_cuts(self, chosen: Floats, seconds_left: Callable[[], float]) -> list[Ints]:
         """For each member, the smallest cut nearest to it and that nearest to the root.

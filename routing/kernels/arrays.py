@@ -42,7 +42,9 @@ class Graph(NamedTuple):
     def only(self, kept: Flags) -> Graph:
         """The same nodes with some of the arcs."""
         nodes = len(self.starts) - 1
-        return self._of_arcs(nodes, self.tails[kept], self.heads[kept], self.costs[kept], self.scale)
+        return self._of_arcs(
+            nodes, self.tails[kept], self.heads[kept], self.costs[kept], self.scale
+        )
 
     @classmethod
     def _of_arcs(cls, nodes: int, tails: Ints, heads: Ints, cost: Ints, scale: int) -> Graph:

@@ -1,0 +1,65 @@
+"""What an experiment is made of, and how one is run."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Generic, NamedTuple, TypeVar
+
+from anytraffic.experiments.charts import Chart
+from anytraffic.experiments.engine import map_cases
+from anytraffic.experiments.estimates import Estimate, Row
+
+Case = TypeVar("Case")
+
+
+class Scope(NamedTuple):
+    seeds: range
+    quick: bool = False
+    """Asks for fewer or smaller cases, which take seconds."""
+
+
+class Finding(NamedTuple):
+    """A figure of ours, beside the paper's."""
+
+    setting: str
+    quantity: str
+    """What is measured, with its unit."""
+    ours: Estimate
+    published: str = ""
+    """As precise as the paper's text is, such as "about 30". Empty if it gives none."""
+    decimals: int = 1
+
+    def to_row(self) -> Row:
+        names = {"setting": self.setting, "quantity": self.quantity, "published": self.published}
+        mean, margin, samples = self.ours
+        low, high = (None, None) if margin is None else (mean - margin, mean + margin)
+        return names | {"mean": mean, "low_95": low, "high_95": high, "samples": samples}
+
+
+class Summary(NamedTuple):
+    findings: Sequence[Finding]
+    charts: Sequence[Chart] = ()
+    notes: Sequence[str] = ()
+    """Sentences without which the findings would be misread."""
+
+
+@dataclass(frozen=True)
+class Experiment(Generic[Case]):
+    title: str
+    source: str
+    """The paper, by authors and title."""
+    cases: Callable[[Scope], Sequence[Case]]
+    """Small, picklable values, each with its own seed."""
+    measure: Callable[[Case], list[Row]]
+    """A module's own function, which may run in another process."""
+    summarise: Callable[[Sequence[Row]], Summary]
+    """Is given the rows of all cases."""
+
+    def run(
+        self,
+        scope: Scope,
+        jobs: int = 1,
+        progress: Callable[[int, int], None] = lambda done, total: None,
+    ) -> tuple[list[Row], Summary]:
+        results = map_cases(self.measure, self.cases(scope), jobs, progress)
+        rows = [row for result in results for row in result]
+        return rows, self.summarise(rows)

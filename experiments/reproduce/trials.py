@@ -1,0 +1,107 @@
+"""The static set-up of the AnyTraffic papers, which several experiments share."""
+
+import random
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any
+
+from anytraffic.dataplane.build import no_garbage_collection
+from anytraffic.dataplane.counts import gain_percent
+from anytraffic.dataplane.ways import fit_ways
+from anytraffic.experiments.charts import Series
+from anytraffic.experiments.estimates import Row, distinct, estimate
+from anytraffic.experiments.reproduce.experiment import Scope
+from anytraffic.routing.options import Options
+from anytraffic.routing.plan import Plan
+from anytraffic.routing.schemes import route_requests
+from anytraffic.topo.generators import generate
+from anytraffic.topo.load import load_network
+from anytraffic.topo.network import Network
+from anytraffic.traffic.request import Request
+from anytraffic.traffic.workload import papers_workload
+
+PAPERS = (
+    'Pedroso et al., "AnyTraffic routing algorithm for label-based forwarding"; '
+    'Papadimitriou et al., "AnyTraffic Labeled Routing"'
+)
+NETWORKS = ("cost266", "rand37", "germany50", "rand50")
+UNICAST_PERCENTS = (50, 75, 95)
+REQUESTS_PER_NODE = 150
+EDGE_NODES = {"rand100": 25}
+"""Where only some nodes send and receive."""
+
+
+@dataclass(frozen=True)
+class Trial:
+    """One workload on one network. The seed also draws a random network anew."""
+
+    network: str
+    unicast_percent: int
+    seed: int
+    group_size: int | None = None
+    """Of every group, in place of the papers' range."""
+
+    def draw(self) -> tuple[Network, list[Request]]:
+        network, edge_nodes = _network(self.network, self.seed), None
+        if self.network in EDGE_NODES:
+            rng = random.Random(f"edge nodes {self.seed}")
+            edge_nodes = sorted(rng.sample(range(len(network)), EDGE_NODES[self.network]))
+        sizes = None if self.group_size is None else (self.group_size, self.group_size)
+        share = self.unicast_percent / 100
+        return network, papers_workload(
+            network, REQUESTS_PER_NODE, share, self.seed, edge_nodes=edge_nodes, sizes=sizes
+        )
+
+    def to_row(self) -> Row:
+        return {key: value for key, value in vars(self).items() if value is not None}
+
+
+@lru_cache(maxsize=1)
+def _network(name: str, seed: int) -> Network:
+    return generate(f"{name}:seed={seed}") or load_network(name)
+
+
+def trials(scope: Scope, networks: Sequence[str] = NETWORKS) -> list[Trial]:
+    """Every share of unicast on each network, or for a quick run on the first."""
+    return [
+        Trial(network, percent, seed)
+        for network in (networks[:1] if scope.quick else networks)
+        for seed in scope.seeds
+        for percent in UNICAST_PERCENTS
+    ]
+
+
+def plan_as_installed(
+    network: Network, requests: Iterable[Request], scheme: str, options: Options
+) -> Plan:
+    """The plan with the paths that over-long ways need, so that it counts as `plan` does."""
+    with no_garbage_collection():
+        return fit_ways(route_requests(network, requests, scheme, options))[0]
+
+
+def totals(plan: Plan) -> dict[str, float]:
+    return {"states": plan.states, "bandwidth_mbps": plan.bandwidth_mbps}
+
+
+def comparison(ours: Mapping[str, float], baseline: Mapping[str, float]) -> Row:
+    """Both sides' totals, and the papers' relative gain in percent."""
+    return {
+        **ours,
+        **{f"baseline_{count}": value for count, value in baseline.items()},
+        "state_gain": gain_percent(baseline["states"], ours["states"]),
+        "bandwidth_gain": gain_percent(baseline["bandwidth_mbps"], ours["bandwidth_mbps"]),
+    }
+
+
+def by_share(
+    label: str,
+    rows: Sequence[Row],
+    column: str,
+    published: Mapping[float, float] | None = None,
+    **where: Any,
+) -> Series:
+    """One column against the share of unicast."""
+    percents = distinct(rows, "unicast_percent")
+    points = {p: estimate(rows, column, unicast_percent=p, **where) for p in percents}
+    return Series(label, points, published or {})
