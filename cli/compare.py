@@ -2,16 +2,18 @@
 
 import argparse
 import logging
+from typing import Any
 
 from anytraffic.cli.inputs import add_case, read_case
-from anytraffic.cli.output import add_json, add_out, print_counts
+from anytraffic.cli.output import add_json, add_out, print_counts, print_table
 from anytraffic.cli.scheme_options import SCHEME_NAMES, scheme_names
-from anytraffic.experiments.compare import compare
+from anytraffic.experiments.compare import BASELINES, compare
+from anytraffic.experiments.estimates import Row
 from anytraffic.experiments.store import check_writable, csv_text, json_text, write_whole
 
 log = logging.getLogger(__name__)
 
-DEFAULT_SCHEMES = "shortest-path,steiner,anytraffic"
+DEFAULT_SCHEMES = "shortest-path,steiner,anytraffic,carrier"
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -35,9 +37,41 @@ def run(arguments: argparse.Namespace) -> None:
     document = compare(case, arguments.schemes)
     if arguments.out:
         write_whole(files[0], json_text(document))
-        write_whole(files[1], csv_text(document["schemes"]))
+        write_whole(files[1], csv_text(document["schemes"] + document["other_baselines"]))
         log.info("Saved in %s", arguments.out)
     if arguments.json:
         print(json_text(document), end="")
     else:
-        print_counts(document["schemes"], document["gains"])
+        _print(document)
+
+
+def _print(document: dict[str, Any]) -> None:
+    def name(scheme: str, unicast_labels: str) -> str:
+        return f"{scheme} ({unicast_labels})" if scheme in BASELINES else scheme
+
+    rows = [
+        row | {"scheme": name(row["scheme"], row["unicast_labels"])}
+        for row in document["schemes"] + document["other_baselines"]
+    ]
+    rows.sort(key=lambda row: not row["scheme"].startswith(BASELINES))
+    gains = [
+        gain | {"baseline": name(gain["baseline"], gain["baseline_unicast_labels"])}
+        for gain in document["gains"]
+    ]
+    print_counts(rows, gains)
+    print()
+    header = "scheme", "busiest switch", "busiest link", "switch states", "link Mbit/s"
+    print_table([*header, "unicast stretch", "worst"], map(_extremes, rows), text_columns=3)
+
+
+def _extremes(row: Row) -> list[Any]:
+    ends = row["busiest_link_from"], row["busiest_link_to"]
+    stretches = row["unicast_stretch"], row["max_unicast_stretch"]
+    return [
+        row["scheme"],
+        row["busiest_switch"],
+        None if None in ends else " > ".join(ends),
+        row["busiest_switch_states"],
+        row["busiest_link_mbps"],
+        *(None if stretch is None else f"{stretch:.3f}" for stretch in stretches),
+    ]

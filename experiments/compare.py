@@ -7,29 +7,57 @@ from typing import Any
 
 from anytraffic.dataplane.case import Case
 from anytraffic.dataplane.counts import Counts, gain_percent
+from anytraffic.experiments.estimates import Row
+from anytraffic.routing.metrics import extremes
+from anytraffic.routing.options import UNICAST_LABELS
+from anytraffic.topo.errors import InputError
 
 log = logging.getLogger(__name__)
 
 BASELINES = ("shortest-path", "steiner")
+"""The papers' approaches 1 and 2: the weaker first."""
 
 
 def compare(case: Case, schemes: Sequence[str]) -> dict[str, Any]:
-    """The five counts of each scheme, and the gains over the papers' baselines."""
-    rows = []
-    for scheme in schemes:
-        log.info("Planning and verifying %s", scheme)
-        built = replace(case, scheme=scheme, plan=None).build()
-        rows.append(
-            {"scheme": scheme, **built.counts._asdict(), "ways_too_long": built.ways_too_long}
-        )
+    """The figures of each scheme, and the gains over the baselines among them.
+
+    `other_baselines` holds the strongest of those again, under the other unicast labels.
+    """
+    own_labels = case.options.unicast_labels
+    rows = [_figures(case, scheme, own_labels) for scheme in schemes]
+    baselines = [scheme for scheme in BASELINES if scheme in schemes]
+    others = []
+    if baselines and not all(request.multicast for request in case.requests):
+        for labels in (kind for kind in UNICAST_LABELS if kind != own_labels):
+            try:
+                others.append(_figures(case, baselines[-1], labels))
+            except InputError as error:  # such as more labels than VLAN has
+                log.warning("Left out %s with %s labels: %s", baselines[-1], labels, error)
     settings = {key: value for key, value in case.settings().items() if key != "scheme"}
-    return settings | {"schemes": rows, "gains": gains(rows)}
+    return settings | {"schemes": rows, "other_baselines": others, "gains": gains(rows + others)}
 
 
-def gains(rows: Sequence[dict[str, Any]]) -> list[dict[str, Any]]:
+def _figures(case: Case, scheme: str, unicast_labels: str) -> Row:
+    log.info("Planning and verifying %s (%s)", scheme, unicast_labels)
+    options = replace(case.options, unicast_labels=unicast_labels)
+    built = replace(case, scheme=scheme, options=options, plan=None).build()
+    return {
+        "scheme": scheme,
+        "unicast_labels": unicast_labels,
+        **built.counts._asdict(),
+        "ways_too_long": built.ways_too_long,
+        **extremes(built.plan),
+    }
+
+
+def gains(rows: Sequence[Row]) -> list[Row]:
     """In percent, how far each count of each scheme lies below that of each baseline."""
     return [
-        {"scheme": row["scheme"], "baseline": baseline["scheme"]}
+        {
+            "scheme": row["scheme"],
+            "baseline": baseline["scheme"],
+            "baseline_unicast_labels": baseline.get("unicast_labels"),
+        }
         | {count: gain_percent(baseline[count], row[count]) for count in Counts._fields}
         for row in rows
         for baseline in rows

@@ -1,0 +1,59 @@
+"""What a plan's totals hide: the detours of unicast, and where states and traffic pile up."""
+
+import statistics
+from collections import Counter, defaultdict
+from typing import Any
+
+from anytraffic.routing.paths import shortest_paths
+from anytraffic.routing.plan import Plan, Route
+from anytraffic.topo.network import Hop
+
+
+def unicast_stretches(plan: Plan) -> list[float]:
+    """For each unicast request, the links that it crosses over the fewest that would do."""
+    paths = shortest_paths(plan.network, "hops")
+    by_source: defaultdict[int, list[Route]] = defaultdict(list)
+    for route in plan.routes:
+        if not route.request.multicast:
+            by_source[route.request.source].append(route)
+    stretches = []
+    for source, routes in by_source.items():
+        lengths = paths.lengths_from(source)
+        for route in routes:
+            fewest = lengths[route.request.destinations[0]] // paths.scale
+            stretches.append(len(route.links) / fewest)
+    return stretches
+
+
+def switch_states(plan: Plan) -> Counter[int]:
+    """The states in each switch that has any."""
+    states = Counter(label.root for label in plan.labels)
+    states.update(hop[0 if label.merged else 1] for label in plan.labels for hop in label.links)
+    return states
+
+
+def link_loads(plan: Plan) -> dict[Hop, float]:
+    """The Mbit/s in each direction of each link that carries a request."""
+    loads: defaultdict[Hop, float] = defaultdict(float)
+    for route in plan.routes:
+        mbps = route.request.mbps
+        for hop in route.links:
+            loads[hop] += mbps
+    return dict(loads)
+
+
+def extremes(plan: Plan) -> dict[str, Any]:
+    """The stretch and the busiest switch and link as JSON values; None where there is none."""
+    names = plan.network.names
+    stretches, states, loads = unicast_stretches(plan), switch_states(plan), link_loads(plan)
+    switch = max(sorted(states), key=states.__getitem__, default=None)
+    hop = max(sorted(loads), key=loads.__getitem__, default=None)
+    return {
+        "unicast_stretch": statistics.fmean(stretches) if stretches else None,
+        "max_unicast_stretch": max(stretches, default=None),
+        "busiest_switch": None if switch is None else names[switch],
+        "busiest_switch_states": max(states.values(), default=0),
+        "busiest_link_from": None if hop is None else names[hop[0]],
+        "busiest_link_to": None if hop is None else names[hop[1]],
+        "busiest_link_mbps": max(loads.values(), default=0.0),
+    }
