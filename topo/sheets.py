@@ -8,6 +8,7 @@ import warnings
 import zipfile
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 from itertools import chain, islice
 from typing import Any
 
@@ -28,6 +29,7 @@ FORMULA = re.compile(r"['\s]*[=+\-@]")
 _FILLED_LINE = re.compile(r"(?m)^[^\w\n#]*\w")
 
 Row = tuple[int, list[Any]]
+IsHeader = Callable[[list[Any]], bool]
 Record = dict[str, tuple[Any, str]]
 """By field: the value, and the unit that its title names."""
 
@@ -95,16 +97,18 @@ def fields_of(titles: Iterable[object], meanings: tuple[Meaning, ...]) -> set[st
     return {found[0].field for title in titles if (found := meaning_of(str(title), meanings))}
 
 
-def find_sheet(file: InputFile, is_header: Callable[[list[Any]], bool], title: str) -> Sheet | None:
+def find_sheet(
+    file: InputFile, meanings: tuple[Meaning, ...], is_header: IsHeader, title: str
+) -> Sheet | None:
     """The table under the first row that `is_header`. Among several sheets, `title` decides."""
     if file.is_workbook:
-        return _find_in_workbook(file.data, is_header, title)
+        return _find_in_workbook(file.data, partial(_below_header, meanings, is_header), title)
     for separator in SEPARATORS:
         try:
-            found = _below_header(text_rows(file.text[:HEAD], separator), is_header)
+            found = _below_header(meanings, is_header, text_rows(file.text[:HEAD], separator))
         except InputError:  # under the wrong separator, quotes do not pair up
             continue
-        if found and (sheet := _below_header(text_rows(file.text, separator), is_header)):
+        if found and (sheet := _below_header(meanings, is_header, text_rows(file.text, separator))):
             sheet.usual_decimal = "," if separator == ";" else "."
             below = file.text.split("\n", sheet.number)[sheet.number :]
             sheet.size = sum(1 for text in below for _ in _FILLED_LINE.finditer(text))
@@ -112,10 +116,23 @@ def find_sheet(file: InputFile, is_header: Callable[[list[Any]], bool], title: s
     return None
 
 
-def _below_header(rows: Iterator[Row], is_header: Callable[[list[Any]], bool]) -> Sheet | None:
-    for number, cells in islice(rows, HEADER_WITHIN_ROWS):
-        if is_header(cells):
-            return Sheet(number, [str(cell) for cell in cells], _without_comments(rows))
+def _below_header(
+    meanings: tuple[Meaning, ...], is_header: IsHeader, rows: Iterator[Row]
+) -> Sheet | None:
+    """A `#` comment is a header only if it is nothing but titles, and the next row fits them."""
+    top = list(islice(rows, HEADER_WITHIN_ROWS))
+    for place, (number, cells) in enumerate(top):
+        if not is_header(cells):
+            continue
+        titles, below = [str(cell) for cell in cells], top[place + 1 :]
+        if titles[0].startswith("#"):
+            following = next((row for _, row in below if not str(row[0]).startswith("#")), [])
+            if titles[0] != "#" or len(following) < len(titles):  # else it numbers the rows
+                titles = titles[1:] if titles[0] == "#" else titles
+            known = all(meaning_of(title, meanings) for title in titles if title != "#")
+            if not (known and 2 <= len(following) <= len(titles)):
+                continue
+        return Sheet(number, titles, _without_comments(chain(below, rows)))
     return None
 
 
@@ -153,7 +170,7 @@ def _trimmed(cells: list[Any]) -> list[Any]:
 
 
 def _find_in_workbook(
-    data: bytes, is_header: Callable[[list[Any]], bool], title: str
+    data: bytes, below_header: Callable[[Iterator[Row]], Sheet | None], title: str
 ) -> Sheet | None:
     import openpyxl
 
@@ -163,7 +180,7 @@ def _find_in_workbook(
                 _unpacked(data), read_only=True, data_only=True, keep_links=False
             )
             visible = [page for page in book.worksheets if page.sheet_state == "visible"]
-            sheets = {page.title: _below_header(_rows(page), is_header) for page in visible}
+            sheets = {page.title: below_header(_rows(page)) for page in visible}
             found = {name: sheet for name, sheet in sheets.items() if sheet}
             named = [name for name in found if name.strip().lower() == title] or list(found)
             if len(named) > 1:

@@ -70,13 +70,13 @@ def _has_header(file: InputFile) -> bool:
     def is_header(cells: list[Any]) -> bool:
         return _is_header(cells) and not any(":" in cell for cell in cells)
 
-    return find_sheet(file, is_header, "demands") is not None
+    return find_sheet(file, MEANINGS, is_header, "demands") is not None
 
 
 def _table(file: InputFile) -> Listing:
-    sheet = find_sheet(file, _is_header, "demands")
+    sheet = find_sheet(file, MEANINGS, _is_header, "demands")
     if sheet is None:
-        near = find_sheet(file, lambda cells: len(fields_of(cells, MEANINGS)) >= 2, "demands")
+        near = find_sheet(file, MEANINGS, lambda cells: len(fields_of(cells, MEANINGS)) >= 2, "demands")
         if near is None:
             start = (
                 "" if file.is_workbook else f"; it starts {shown(file.text[:HEAD].strip()[:60])}"

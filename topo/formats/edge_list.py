@@ -25,7 +25,7 @@ _EXPECTED = "a link is 'A B' or 'A B weight', or stands under a header such as s
 
 def read_edge_list(file: InputFile) -> Draft:
     draft = Draft(file.path.stem)
-    sheet = find_sheet(file, _is_header, "links")
+    sheet = find_sheet(file, MEANINGS, _is_header, "links")
     if sheet:
         _read_table(draft, sheet, file)
     elif file.is_workbook:
