@@ -11,6 +11,7 @@ from anytraffic.dataplane.encodings import ENCODINGS
 from anytraffic.experiments.saved_plans import (
     is_saved_plan,
     read_settings,
+    settings_were_edited,
     with_saved_requests,
     with_saved_routes,
 )
@@ -63,7 +64,8 @@ def read_case(arguments: argparse.Namespace, scheme: str | None = None) -> Case:
     if drawn or arguments.demands is not None:
         return _with_workload(case, arguments)
     case = with_saved_requests(case, source)
-    if (case.scheme, case.options) == (saved.scheme, saved.options):
+    same = (case.scheme, case.options) == (saved.scheme, saved.options)
+    if same and not settings_were_edited(source):
         return with_saved_routes(case, source)
     log.warning("%s: routing its requests anew, under another scheme or options", source.path)
     return case

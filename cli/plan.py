@@ -6,10 +6,12 @@ import logging
 from anytraffic.cli.inputs import add_case, read_case
 from anytraffic.cli.output import add_json, add_out, print_counts, printable
 from anytraffic.cli.scheme_options import SCHEME_NAMES, scheme_name
-from anytraffic.experiments.plans import plan_document, plan_paths, save_plan
+from anytraffic.experiments.plans import late_requests, plan_document, plan_paths, save_plan
 from anytraffic.experiments.store import check_writable, json_text
 
 log = logging.getLogger(__name__)
+
+LATE_SHOWN = 5
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -24,6 +26,11 @@ def run(arguments: argparse.Namespace) -> None:
     if arguments.out:
         check_writable(plan_paths(case.network, arguments.out), arguments.overwrite)
     built = case.build()
+    late = late_requests(built.plan)
+    for line in late[:LATE_SHOWN]:
+        log.warning("%s", line)
+    if len(late) > LATE_SHOWN:
+        log.warning("%d requests in all are over their delay bound", len(late))
     if arguments.out:
         save_plan(case, built, arguments.out, arguments.overwrite)
         log.info("Saved in %s", arguments.out)

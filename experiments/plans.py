@@ -1,6 +1,7 @@
 """The document that `plan` prints, and the files that it saves."""
 
 import json
+import logging
 import os
 import re
 from dataclasses import replace
@@ -10,15 +11,20 @@ from typing import Any
 from anytraffic.dataplane.build import Build
 from anytraffic.dataplane.case import Case
 from anytraffic.dataplane.rules import Group, Rule
+from anytraffic.experiments.saved_plans import settings_digest
 from anytraffic.experiments.store import (
     check_writable,
     csv_text,
     json_text,
-    write_whole,
+    write_together,
     xlsx_bytes,
 )
+from anytraffic.routing.plan import Plan, Route
+from anytraffic.topo.errors import InputError
 from anytraffic.topo.network import HOST_PORT, Network, host_name, switch_name
 from anytraffic.traffic.demands import demand_rows
+
+log = logging.getLogger(__name__)
 
 _FILES = ("network.graphml", "demands.csv", "demands.xlsx", "plan.json")
 _RULES_MARK = "# anytraffic:"
@@ -27,7 +33,31 @@ _RULES_MARK = "# anytraffic:"
 def plan_document(case: Case, built: Build) -> dict[str, Any]:
     """The five counts, and all that is needed to install the same plan again."""
     figures = built.counts._asdict() | {"ways_too_long": built.ways_too_long}
-    return case.settings() | figures | replace(case, plan=built.plan).to_document()
+    settings = case.settings()
+    settings["routed_under"] = settings_digest(settings)
+    return settings | figures | replace(case, plan=built.plan).to_document()
+
+
+def delay_ms(route: Route, network: Network) -> float:
+    """The links' delay on the way to the request's farthest destination."""
+    request, labels = route.request, route.labels
+    ways = (
+        [label.links_to(frozenset([member])) for label in labels for member in label.members]
+        if request.multicast
+        else [route.links]
+    )
+    return max(round(sum(network.link_at[hop].latency_ms for hop in way), 9) for way in ways)
+
+
+def late_requests(plan: Plan) -> list[str]:
+    """A line for each request whose route takes longer than its delay bound."""
+    return [
+        f"request {number} ({route.request.describe(plan.network)}) takes {delay:g} ms, "
+        f"over its bound of {bound:g}"
+        for number, route in enumerate(plan.routes, 1)
+        if (bound := route.request.max_delay_ms) is not None
+        and (delay := delay_ms(route, plan.network)) > bound
+    ]
 
 
 def plan_paths(network: Network, folder: Path) -> list[Path]:
@@ -43,17 +73,21 @@ def save_plan(case: Case, built: Build, folder: Path, overwrite: bool = False) -
 
     network = case.network
     rows = demand_rows((route.request for route in built.plan.routes), network)
+    try:
+        workbook = xlsx_bytes(rows, "demands")
+    except InputError as error:
+        log.warning("demands.xlsx only points to demands.csv: %s", error)
+        workbook = xlsx_bytes([{"note": f"See demands.csv: {error}"}], "demands")
     contents: list[str | bytes] = [
         *(text for node in range(len(network)) for text in rules_texts(built, node)),
         graphml_text(network),
         "\ufeff" + csv_text(rows),  # without the mark, Excel takes UTF-8 for a legacy code page
-        xlsx_bytes(rows, "demands"),
-        json_text(plan_document(case, built)),
+        workbook,
+        json_text(plan_document(case, built), ascii_only=False),
     ]
     paths = plan_paths(network, folder)
     check_writable(paths, overwrite)
-    for path, content in zip(paths, contents, strict=True):
-        write_whole(path, content)
+    write_together(dict(zip(paths, contents, strict=True)))
     if overwrite:
         _remove_stale_rules(folder / "rules", set(paths))
 

@@ -1,5 +1,6 @@
 """Read a saved plan back. People edit these files, so nothing in one is taken on trust."""
 
+import hashlib
 import json
 import logging
 from dataclasses import asdict, replace
@@ -33,6 +34,18 @@ _KINDS = {
 def is_saved_plan(file: InputFile) -> bool:
     with at(file.path):
         return file.is_json and isinstance(file.json, dict) and "topology" in file.json
+
+
+def settings_digest(settings: dict[str, Any]) -> str:
+    """Stands for the scheme and options that made a plan's routes, to tell when they are edited."""
+    text = json.dumps([settings.get("scheme"), settings.get("options")])
+    alike = json.dumps(json.loads(text, parse_int=float), sort_keys=True)  # jq writes 2.0 as 2
+    return hashlib.sha256(alike.encode()).hexdigest()[:12]
+
+
+def settings_were_edited(file: InputFile) -> bool:
+    digest = settings_digest(file.json)
+    return bool(file.json.get("routed_under", digest) != digest)
 
 
 def read_settings(file: InputFile) -> Case:

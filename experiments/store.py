@@ -14,10 +14,13 @@ from typing import Any
 
 from anytraffic.topo.errors import AnyTrafficError, InputError
 from anytraffic.topo.formats.node_link import FORMAT_VERSION
+from anytraffic.topo.limits import check_limit
 from anytraffic.topo.network import plain
 from anytraffic.topo.sheets import FORMULA
 
 XLSX_CELL = 32_767
+XLSX_ROWS = 100_000
+"""More would be past the limits within which a workbook is read."""
 
 
 def new_folder_name(stem: str) -> Path:
@@ -32,6 +35,8 @@ def check_writable(paths: Iterable[Path], overwrite: bool) -> None:
     for path in paths:
         if os.path.isdir(path):
             raise InputError(f"{path} is a folder, where a file is to be written")
+        if os.path.islink(path) or (os.path.exists(path) and not os.path.isfile(path)):
+            raise InputError(f"{path} is a link, a pipe or a device; only a plain file is replaced")
         if os.path.lexists(path) and not overwrite:
             raise InputError(f"{path} exists; choose another place, or add --overwrite")
         folder = next(parent for parent in path.absolute().parents if os.path.exists(parent))
@@ -41,24 +46,37 @@ def check_writable(paths: Iterable[Path], overwrite: bool) -> None:
 
 def write_whole(path: Path, content: str | bytes) -> None:
     """Write a file by renaming a finished copy into place, making its folder if need be."""
+    write_together({path: content})
+
+
+def write_together(contents: Mapping[Path, str | bytes]) -> None:
+    """As `write_whole`. No file is replaced until all are finished, so a full disk mixes none."""
+    copies: dict[Path, Path] = {}
     try:
-        for folder in reversed(path.absolute().parents):
-            if not folder.exists():
-                folder.mkdir(exist_ok=True)
-                _give_to_user(folder)
-        descriptor, name = tempfile.mkstemp(dir=path.parent, prefix=".part-")
-        try:
+        for path, content in contents.items():
+            _make_folders(path)
+            descriptor, name = tempfile.mkstemp(dir=path.parent, prefix=".part-")
+            copies[path] = Path(name)
             with open(descriptor, "wb") as file:
                 file.write(content.encode() if isinstance(content, str) else content)
                 file.flush()
                 os.fsync(descriptor)
                 os.fchmod(descriptor, 0o666 & ~_umask())
-            _give_to_user(Path(name))
-            os.replace(name, path)
-        finally:
-            Path(name).unlink(missing_ok=True)
+            _give_to_user(copies[path])
+        for path, copy in copies.items():
+            os.replace(copy, path)
     except OSError as error:
         raise AnyTrafficError(f"{path} cannot be written: {error.strerror}") from None
+    finally:
+        for copy in copies.values():
+            copy.unlink(missing_ok=True)
+
+
+def _make_folders(path: Path) -> None:
+    for folder in reversed(path.absolute().parents):
+        if not folder.exists():
+            folder.mkdir(exist_ok=True)
+            _give_to_user(folder)
 
 
 def _umask() -> int:
@@ -77,16 +95,30 @@ def _give_to_user(path: Path) -> None:
             return
 
 
-def json_text(document: Mapping[str, Any]) -> str:
-    """The document with its `format_version`, with a line for each item of a top-level list."""
+def json_text(document: Mapping[str, Any], *, ascii_only: bool = True) -> str:
+    """The document with its `format_version`, with a line for each object in a list.
 
-    def text(value: Any) -> str:
-        if isinstance(value, list) and value and isinstance(value[0], dict):
-            return "[\n    " + ",\n    ".join(map(text, value)) + "\n  ]"
-        return json.dumps(value, allow_nan=False)
+    A file that people edit is not `ascii_only`: its names stand as they are typed.
+    """
 
-    items = {"format_version": FORMAT_VERSION, **document}.items()
-    return "{\n" + ",\n".join(f"  {json.dumps(k)}: {text(v)}" for k, v in items) + "\n}\n"
+    def is_table(value: Any) -> bool:
+        return isinstance(value, list) and bool(value) and isinstance(value[0], dict)
+
+    def line(value: Any) -> str:
+        return json.dumps(value, allow_nan=False, ensure_ascii=ascii_only)
+
+    def block(value: Any, margin: str) -> str:
+        inner = margin + "  "
+        if is_table(value):
+            lines, brackets = [line(item) for item in value], "[]"
+        elif isinstance(value, dict) and (not margin or any(map(is_table, value.values()))):
+            lines, brackets = [f"{line(str(k))}: {block(v, inner)}" for k, v in value.items()], "{}"
+        else:
+            return line(value)
+        return f"{brackets[0]}\n{inner}" + f",\n{inner}".join(lines) + f"\n{margin}{brackets[1]}"
+
+    text = block({"format_version": FORMAT_VERSION, **document}, "") + "\n"
+    return text.encode(errors="backslashreplace").decode()  # a file's name need not be Unicode
 
 
 def csv_text(rows: Sequence[Mapping[str, Any]]) -> str:
@@ -109,6 +141,7 @@ def xlsx_bytes(rows: Sequence[Mapping[str, Any]], title: str) -> bytes:
     from openpyxl import Workbook
     from openpyxl.cell import WriteOnlyCell
 
+    check_limit(len(rows), XLSX_ROWS, "rows in a workbook")
     columns = _columns(rows)
     table: list[list[Any]] = [columns, *([row.get(name) for name in columns] for row in rows)]
     if any(isinstance(value, str) and len(value) > XLSX_CELL for row in table for value in row):

@@ -68,7 +68,7 @@ class InputFile:
 
     @property
     def is_json(self) -> bool:
-        return self.starts(r"""\{\s*(["'}]|\w+\s*:|//|$)|\[\s*([\[\]{"0-9]|$)""")
+        return self.starts(r"""(//.*\n)*(\{\s*(["'}]|\w+\s*:|//|$)|\[\s*([\[\]{"0-9]|$))""")
 
     @property
     def is_xml(self) -> bool:
@@ -85,7 +85,10 @@ class InputFile:
             raise InputError("it is not a text file")
         if not text.strip():
             raise InputError("the file is empty")
-        return text.replace("\r\n", "\n").replace("\r", "\n")
+        text = text.replace("\r\n", "\n").replace("\r", "\n")
+        if text.startswith("```"):  # pasted from Markdown
+            return re.sub(r"(?m)^```\w*$", "", text)
+        return text
 
     def starts(self, pattern: str) -> bool:
         """Whether the text, past blank lines and `#` comments, starts with a pattern."""
@@ -145,10 +148,20 @@ class InputFile:
             return sum(name in text for name in names)
 
         pages = sorted(CODE_PAGES, key=names_found, reverse=True)
+        if names_found(pages[0]) <= names_found("utf-8") and _mostly_utf8(sample):
+            raise InputError(f"line {line}: this is not UTF-8, as the rest is; type it again")
         page, text = next((p, text) for p in pages if (text := _decoded(self.data, p)))
-        reason = "in which the nodes' names match" if names_found(page) else "which is a guess"
+        guess = "which is a guess: if names look wrong, save it as UTF-8"
+        reason = "in which the nodes' names match" if names_found(page) else guess
         log.warning("%s: line %d is not UTF-8; read as %s, %s", self.path, line, page, reason)
         return text
+
+
+def _mostly_utf8(sample: bytes) -> bool:
+    """Text in a code page seldom holds sequences that are valid UTF-8."""
+    text = sample.decode("utf-8", "replace")
+    valid, invalid = len(re.findall("[^\0-\x7f\ufffd]", text)), text.count("\ufffd")
+    return valid >= max(invalid, 1)
 
 
 def _decoded(data: bytes, encoding: str) -> str | None:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import difflib
 import re
 import unicodedata
+from bisect import bisect
 from dataclasses import asdict, dataclass
 from functools import cached_property
 from ipaddress import IPv4Address, IPv4Network
@@ -135,8 +136,10 @@ class Network:
         if index is not None:
             return index
         wanted, known = folded(name)[:200], self._by_folded_name
-        nearest = [key for key in known if key.startswith(f"{wanted} (")]
-        nearest = nearest or difflib.get_close_matches(wanted, known, n=1, cutoff=0.4)
+        place = bisect(self._alphabet, wanted)  # comparing with all of 100,000 names takes seconds
+        around = self._alphabet[max(0, place - 500) : place + 500]
+        nearest = [key for key in around if key.startswith(f"{wanted} (")]
+        nearest = nearest or difflib.get_close_matches(wanted, around, n=1, cutoff=0.01)
         hint = f"; did you mean {some([self.names[known[key][0]] for key in nearest])}?"
         raise InputError(f"unknown node {shown(name)} in {self.name}{hint if nearest else ''}")
 
@@ -154,6 +157,10 @@ class Network:
         for index, name in enumerate(self.names):
             found.setdefault(folded(name), []).append(index)
         return found
+
+    @cached_property
+    def _alphabet(self) -> list[str]:
+        return sorted(self._by_folded_name)
 
     def to_document(self) -> dict[str, Any]:
         """The network as JSON values."""

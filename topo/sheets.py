@@ -27,6 +27,9 @@ LAST_XLSX_ROW = 1_048_576
 FORMULA = re.compile(r"['\s]*[=+\-@]")
 """Text that a spreadsheet would run. In CSV we write an apostrophe before it."""
 _FILLED_LINE = re.compile(r"(?m)^[^\w\n#]*\w")
+_UNWORKED_FORMULA = re.compile(
+    rb'<c r="(\w+)"(?: s="[0-9]+")?><f>([^<]*)</f>(?:<v ?/>|<v></v>)?</c>'
+)
 
 Row = tuple[int, list[Any]]
 IsHeader = Callable[[list[Any]], bool]
@@ -216,8 +219,13 @@ def _unpacked(data: bytes) -> io.BytesIO:
                 raise InputError("it declares XML entities, which are not expanded")
             elements += count_elements(content)
             check_limit(elements, MAX_ITEMS, "XML elements")
-            target.writestr(part.filename, content)
+            target.writestr(part.filename, _UNWORKED_FORMULA.sub(_formula_as_text, content))
     return copy
+
+
+def _formula_as_text(cell: re.Match[bytes]) -> bytes:
+    """A formula that no spreadsheet has worked out has no value, and would pass for a blank."""
+    return b'<c r="%s" t="inlineStr"><is><t>=%s</t></is></c>' % cell.groups()
 
 
 def _rows(page: Any) -> Iterator[Row]:

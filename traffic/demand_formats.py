@@ -33,7 +33,7 @@ MEANINGS = (
     Meaning("max_delay_ms", "maxdelay delaybound delay maxlatency latency", DELAY),
 )
 REQUIRED = ("source", "destinations", "mbps")
-_OF_A_PLAN = ("labels", "links")
+_OF_A_PLAN = ("labels", "links", "number", "udp_port")
 _YAML_KEY = r"[\"']?(requests|demands)[\"']?\s*:(\s|$)"
 
 
@@ -47,6 +47,8 @@ class Listing:
 
 def list_demands(file: InputFile, network: Network) -> Listing:
     """Tell the format from the content, and read it."""
+    if file.is_json and file.path.suffix.lower() in (".yaml", ".yml"):  # YAML's own brackets
+        return list_document(parse_yaml(file.text), file.path)
     if file.is_json:
         return list_document(file.json, file.path)
     if is_sndlib(file):
@@ -76,7 +78,9 @@ def _has_header(file: InputFile) -> bool:
 def _table(file: InputFile) -> Listing:
     sheet = find_sheet(file, MEANINGS, _is_header, "demands")
     if sheet is None:
-        near = find_sheet(file, MEANINGS, lambda cells: len(fields_of(cells, MEANINGS)) >= 2, "demands")
+        near = find_sheet(
+            file, MEANINGS, lambda cells: len(fields_of(cells, MEANINGS)) >= 2, "demands"
+        )
         if near is None:
             start = (
                 "" if file.is_workbook else f"; it starts {shown(file.text[:HEAD].strip()[:60])}"

@@ -164,6 +164,8 @@ class _Reader:
             for separator in ";,":
                 if separator in text and any(match(name) is not None for name in pieces(separator)):
                     return pieces(separator)
+            if " " in text and None not in map(match, pieces(" ")):
+                return pieces(" ")
         return pieces("|")
 
     def _rate(self, value: Any, unit: str) -> float:

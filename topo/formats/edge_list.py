@@ -20,6 +20,11 @@ MEANINGS = (
     Meaning("target", "target dst dest destination to b v node2 nodeb siteb end targetnode tonode"),
     *LINK_MEANINGS,
 )
+_DOUBTFUL_TITLES = {
+    r"node_?[1a][\t ,;|]+node_?[2b]": r"node_?\w+",
+    r"u[\t ,;|]+v": "[a-z]",
+    r"start[\t ,;|]+end": "start|end",
+}
 _EXPECTED = "a link is 'A B' or 'A B weight', or stands under a header such as source,target,km"
 
 
@@ -42,6 +47,8 @@ def read_edge_list(file: InputFile) -> Draft:
 
 def _is_header(cells: list[Any]) -> bool:
     """`a,b` and `node1 node2 5` are links, but `a,b,km` is a header."""
+    if any(str(cell).startswith("{") for cell in cells):
+        return False
     fields = fields_of(cells, MEANINGS)
     like_nodes = any(re.fullmatch(r"(?i)[abuv]|node[12ab]|start|end", str(cell)) for cell in cells)
     return {"source", "target"} <= fields and (len(fields) > 2 or not like_nodes)
@@ -50,6 +57,7 @@ def _is_header(cells: list[Any]) -> bool:
 def _read_table(draft: Draft, sheet: Sheet, file: InputFile) -> None:
     check_size(links=sheet.size)
     records, decimal = sheet.records(MEANINGS, file.path)
+    alone, links = [], 0
     for number, record in records:
         with at(f"row {number}"):
             check_no_stray(record)
@@ -60,13 +68,24 @@ def _read_table(draft: Draft, sheet: Sheet, file: InputFile) -> None:
             draft.add_ends(*filter(None, (a, b)))
             if b:
                 draft.add_link(a, b, values)
+                links += 1
+            else:
+                alone.append(a)
+    if not links:
+        raise InputError(f"no row below the header in row {sheet.number} has a source and a target")
+    if alone:
+        draft.notices.append(f"took {len(alone):,} row(s) with no target for nodes: {some(alone)}")
 
 
 def _read_bare(draft: Draft, file: InputFile) -> None:
     text = re.sub(r"(?m)^[ \t]*(?:[#%].*|sep=.)$|[ \t]#[ \t].*", "", file.text)
     first = [line for _, line in islice(file.lines(), 50) if not line.startswith(("%", "sep="))]
     separator = next((s for s in "\t;,|" if all(s in line.split("{")[0] for line in first)), " ")
-    for number, cells in text_rows(text, separator):
+    check_size(links=sum(1 for _ in re.finditer(r"(?m)^[^\w\n]*\w", text)))
+    rows = text_rows(text, separator)
+    if _starts_with_titles(text):
+        draft.notices.append(f"took {some(next(rows)[1])} for column titles, not for nodes")
+    for number, cells in rows:
         with at(f"line {number}"):
             rest = (", " if separator == "," else " ").join(cells[2:])
             if len(cells) < 2 or not all(cells[:2]) or (len(cells) > 3 and rest[0] != "{"):
@@ -75,6 +94,14 @@ def _read_bare(draft: Draft, file: InputFile) -> None:
             a, b = plain(cells[0]), plain(cells[1])
             draft.add_ends(a, b)
             draft.add_link(a, b, _bare_values(rest, "," if separator == ";" else "."))
+
+
+def _starts_with_titles(text: str) -> bool:
+    """`node1,node2` and `u,v` are titles, unless other nodes have names of that kind."""
+    for titles, like_them in _DOUBTFUL_TITLES.items():
+        if first := re.match(rf"(?i)\s*{titles}\s*\n(?=\w)", text):
+            return not re.search(rf"(?i)\b({like_them})\b", text[first.end() :])
+    return False
 
 
 def _bare_values(text: str, decimal: str) -> Values:
