@@ -112,9 +112,16 @@ def _get(item: dict[str, Any], key: str, default: Any) -> Any:
     value, kind = item.get(key, default), type(default)
     if kind is float and type(value) is int and abs(value) < 2**53:
         return float(value)
+    if kind is int:
+        value = _whole(value)
     if kind in _KINDS and type(value) is not kind:
         raise InputError(f"{key!r} must be {_KINDS[kind]}, not {shown(value)}")
     return value
+
+
+def _whole(value: Any) -> Any:
+    """Programs that know one kind of number turn 7 into 7.0."""
+    return int(value) if type(value) is float and value.is_integer() else value
 
 
 def _options(saved: dict[str, Any]) -> dict[str, Any]:
@@ -162,6 +169,7 @@ def _label(item: Any, network: Network) -> Label:
 
 
 def _chosen(numbers: list[Any], labels: list[Label]) -> tuple[Label, ...]:
+    numbers = list(map(_whole, numbers))
     for number in numbers:
         if type(number) is not int or not 0 <= number < len(labels):
             raise InputError(f"there is no label {shown(number)}: the {len(labels):,} count from 0")

@@ -65,6 +65,12 @@ def test_files_of_format_version_1_are_read(command, saved):
     assert (network.nodes, network.links) == (source.nodes, source.links)
 
 
+def test_a_plan_that_another_program_wrote_again_keeps_its_routes(command, saved, tmp_path):
+    text = json.dumps(json.loads(json.dumps(saved), parse_int=float), sort_keys=True, indent=1)
+    status, out, err = command("plan", written(tmp_path, text.encode("utf-16")), "--json")
+    assert (status, err, json.loads(out)["labels"]) == (0, "", saved["labels"])
+
+
 def test_edited_routes_and_rates_are_used_as_written(command, saved, file_of):
     way = [["Oslo", "London"], ["London", "Lisbon"], ["Lisbon", "Madrid"], ["Madrid", "Rome"]]
     saved["labels"][2]["links"] = way

@@ -22,6 +22,8 @@ def at(place: object) -> Iterator[None]:
         message = str(error)
         joint = ", " if re.match(r"(line|row|sheet|request) ['\"\d]", message) else ": "
         raise InputError(f"{place}{joint}{message}") from None
+    except MemoryError:
+        raise InputError(f"{place}: there is too little memory to read it") from None
 
 
 def shown(value: object) -> str:

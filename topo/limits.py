@@ -1,5 +1,8 @@
 """How large an input may be. Each limit is checked before the work that it bounds."""
 
+import re
+from itertools import islice
+
 from anytraffic.topo.errors import InputError
 
 MAX_FILE_BYTES = 32_000_000
@@ -20,6 +23,11 @@ MAX_QUANTITY = 1e9
 def check_limit(count: int, limit: int, what: str) -> None:
     if count > limit:
         raise InputError(f"over the limit of {limit:,} {what}")
+
+
+def occurrences(pattern: str, text: str) -> int:
+    """A quick count of nodes or links before parsing. It stops once past both limits."""
+    return sum(1 for _ in islice(re.finditer(pattern, text), MAX_LINKS + 1))
 
 
 def check_nesting(depth: int) -> None:

@@ -11,7 +11,14 @@ from defusedxml import DefusedXmlException
 from defusedxml.ElementTree import DefusedXMLParser, ParseError
 
 from anytraffic.topo.errors import InputError, at, shown
-from anytraffic.topo.limits import MAX_ITEMS, MAX_NESTING, check_limit, check_nesting, check_size
+from anytraffic.topo.limits import (
+    MAX_ITEMS,
+    MAX_NESTING,
+    check_limit,
+    check_nesting,
+    check_size,
+    occurrences,
+)
 
 
 class _Builder(TreeBuilder):
@@ -35,7 +42,7 @@ def count_elements(xml: bytes) -> int:
 
 def parse_xml(text: str) -> Element:
     """The root element. Tags have no namespace."""
-    check_size(text.count("<node "), text.count("<edge ") + text.count("<link "))
+    check_size(occurrences(r"<node\s", text), occurrences(r"<(edge|link)\s", text))
     check_limit(count_elements(text.encode(errors="replace")), MAX_ITEMS, "XML elements")
     if "<!ATTLIST" in text:  # a default value is copied into every element
         raise InputError("it declares XML attribute lists, which are not read")

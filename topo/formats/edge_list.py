@@ -10,7 +10,7 @@ from anytraffic.topo.draft import Draft, Values
 from anytraffic.topo.errors import InputError, at, shown, some
 from anytraffic.topo.files import InputFile
 from anytraffic.topo.formats.node_link import id_text
-from anytraffic.topo.limits import check_size
+from anytraffic.topo.limits import check_size, occurrences
 from anytraffic.topo.network import folded, plain
 from anytraffic.topo.quantities import Meaning
 from anytraffic.topo.sheets import Sheet, check_no_stray, fields_of, find_sheet, text_rows
@@ -81,7 +81,7 @@ def _read_bare(draft: Draft, file: InputFile) -> None:
     text = re.sub(r"(?m)^[ \t]*(?:[#%].*|sep=.)$|[ \t]#[ \t].*", "", file.text)
     first = [line for _, line in islice(file.lines(), 50) if not line.startswith(("%", "sep="))]
     separator = next((s for s in "\t;,|" if all(s in line.split("{")[0] for line in first)), " ")
-    check_size(links=sum(1 for _ in re.finditer(r"(?m)^[^\w\n]*\w", text)))
+    check_size(links=occurrences(r"(?m)^[^\w\n]*\w", text))
     rows = text_rows(text, separator)
     if _starts_with_titles(text):
         draft.notices.append(f"took {some(next(rows)[1])} for column titles, not for nodes")

@@ -8,7 +8,7 @@ from anytraffic.topo.attributes import draft_of
 from anytraffic.topo.draft import Draft
 from anytraffic.topo.errors import InputError, shown
 from anytraffic.topo.files import InputFile
-from anytraffic.topo.limits import MAX_ITEMS, check_limit, check_nesting, check_size
+from anytraffic.topo.limits import MAX_ITEMS, check_limit, check_nesting, check_size, occurrences
 
 _TOKEN = re.compile(r'"[^"]*"|#.*|[\[\]"]|[^\s\[\]"]+')
 _ENTITY = re.compile(r"&(#[0-9]{1,7}|#[xX][0-9a-fA-F]{1,6}|\w{2,10});")
@@ -17,7 +17,7 @@ Block = list[tuple[str, Any]]
 
 
 def read_gml(file: InputFile) -> Draft:
-    check_size(file.text.count("node ["), file.text.count("edge ["))
+    check_size(occurrences(r"node\s*\[", file.text), occurrences(r"edge\s*\[", file.text))
     graphs = _blocks(_parse(file.text), "graph")
     if len(graphs) != 1:
         raise InputError(f"it holds {len(graphs)} graphs, not one")

@@ -15,6 +15,8 @@ FORMAT_VERSION = 1
 
 def check_version(document: dict[str, Any]) -> None:
     version = document.get("format_version", FORMAT_VERSION)
+    if type(version) not in (int, float) or not version >= 1:
+        raise InputError(f"its format_version must be a number from 1 up, not {shown(version)}")
     if version not in range(1, FORMAT_VERSION + 1):
         raise InputError(
             f"its format_version is {shown(version)}, and this release reads up to "
