@@ -63,7 +63,7 @@ def anytraffic_trees(paths: Paths, groups: Sequence[Group], options: Options) ->
     No member's path exceeds its maximum deficit. Given the shortest paths, a tree takes
     O(members x degree x branch nodes) time.
     """
-    from anytraffic.routing.kernels.trees import anytraffic_forest
+    from anytraffic.routing.kernels.anytraffic import anytraffic_forest
 
     def grow(batch: Batch, largest: int) -> Forest:
         shape = map(float, (options.alpha, options.beta, options.gamma, options.sigma))

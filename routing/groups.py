@@ -32,10 +32,12 @@ def grow_trees(
 
     Ctrl-C is heard only between two calls of `grow`, hence `at_once`.
     """
+    from anytraffic.routing.kernels.basics import tidied
+
     trees: list[Links] = []
     for first in range(0, len(groups), at_once):
         some = groups[first : first + at_once]
-        members = [sorted({*nodes} - {source}) for source, nodes in some]
+        members = [sorted(nodes) for _, nodes in some]
         starts = [0, *accumulate(map(len, members))]
         batch = Batch(
             np.array([source for source, _ in some], np.int64),
@@ -45,11 +47,11 @@ def grow_trees(
         named = np.concatenate([batch.sources, batch.members])
         if not 0 <= named.min() <= named.max() < len(paths.network):  # kernels check no index
             raise IndexError("a group names a node that the network lacks")
-        arcs, ends = grow(batch, max(map(len, members)))
+        arcs, ends = grow(tidied(batch, len(paths.network)), max(map(len, members)))
         if len(ends) < len(some):
             for member in members[len(ends)]:
                 paths.require(some[len(ends)][0], member)
-        links = tuple(map(paths.hops.__getitem__, arcs.tolist()))
+        links = tuple(paths.hops[arcs].tolist())
         trees += [links[start:end] for start, end in pairwise([0, *ends.tolist()])]
     return trees
 

@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from functools import cached_property, lru_cache
 
 import numpy as np
+from numpy.typing import NDArray
 
 from anytraffic.routing.costs import link_costs
 from anytraffic.routing.kernels.arrays import UNREACHABLE, Graph, Ints, Table
@@ -32,7 +33,7 @@ class Paths:
     def __init__(self, network: Network, costs: Mapping[Hop, int]) -> None:
         self.network = network
         self.costs = costs
-        self.scale = 2 * len(network) + 1
+        self.scale = 1 << (2 * len(network)).bit_length()  # kernels divide by it with a shift
         if sum(costs.values()) * max(self.scale, 512) >= UNREACHABLE // 2:
             raise InputError(f"{network.name}: the link costs are too large to add up exactly")
         self.out: list[dict[int, int]] = [{} for _ in network.nodes]
@@ -82,9 +83,9 @@ class Paths:
         return found
 
     @cached_property
-    def hops(self) -> list[Hop]:
+    def hops(self) -> NDArray[np.object_]:
         """The hop behind each arc of `graph`."""
-        return sorted(self.costs)
+        return np.fromiter(sorted(self.costs), object, len(self.costs))
 
     def connected(self, source: int, destination: int) -> bool:
         return self.lengths_to(destination)[source] < UNREACHABLE

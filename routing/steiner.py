@@ -35,7 +35,7 @@ def minimum_cost_path_trees(paths: Paths, groups: Sequence[Group]) -> list[Links
     This is Takahashi and Matsuyama's heuristic. With symmetric costs it is within twice the
     optimum. Given the shortest paths, a tree takes O(members x tree nodes) time.
     """
-    from anytraffic.routing.kernels.trees import minimum_cost_path_forest
+    from anytraffic.routing.kernels.steiner import minimum_cost_path_forest
 
     def grow(batch: Batch, largest: int) -> Forest:
         return minimum_cost_path_forest(paths.graph, paths.table(largest), batch)

@@ -6,7 +6,7 @@ from typing import Any, TypeVar, cast
 import numba
 import numpy as np
 
-from anytraffic.routing.kernels.arrays import NONE, UNREACHABLE, Graph, Ints, Table
+from anytraffic.routing.kernels.arrays import NONE, UNREACHABLE, Batch, Graph, Ints, Table
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -110,6 +110,52 @@ def load_row(graph: Graph, table: Table, destination: int) -> int:
 def copy_row(graph: Graph, table: Table, destination: int) -> Ints:
     row: Ints = table.rows[load_row(graph, table, destination)].copy()
     return row
+
+
+@kernel
+def pin_rows(graph: Graph, table: Table, source: int, members: Ints) -> bool:
+    """Load and pin the members' rows. Says whether the source reaches them all."""
+    slots, pinned, rows = table.slots, table.pinned, table.rows
+    reached = True
+    for member in members:
+        if slots[member] == NONE:
+            load_row(graph, table, member)
+        pinned[slots[member]] = True
+        reached &= rows[slots[member], source] != UNREACHABLE
+    return reached
+
+
+@kernel
+def unpin_rows(table: Table, members: Ints) -> None:
+    for member in members:
+        table.pinned[table.slots[member]] = False
+
+
+@kernel
+def walk(starts: Ints, heads: Ints, lengths: Ints, row: Ints, node: int, path: Ints) -> int:
+    """Write the arcs of the shortest path to the row's destination; return how many."""
+    count = 0
+    while row[node]:
+        arc = starts[node]
+        while lengths[arc] + row[heads[arc]] != row[node]:
+            arc += 1
+        path[count], node = arc, heads[arc]
+        count += 1
+    return count
+
+
+@kernel
+def tidied(batch: Batch, nodes: int) -> Batch:
+    """The batch without the members that are repeated, or that are their group's source."""
+    starts, members, seen = filled(len(batch.starts), 0), batch.members.copy(), filled(nodes, NONE)
+    end = 0
+    for group, source in enumerate(batch.sources):
+        seen[source] = group
+        for member in batch.members[batch.starts[group] : batch.starts[group + 1]]:
+            if seen[member] != group:
+                seen[member], members[end], end = group, member, end + 1
+        starts[group + 1] = end
+    return Batch(batch.sources, starts, members[:end])
 
 
 @kernel

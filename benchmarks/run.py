@@ -1,0 +1,72 @@
+"""Measure anytraffic beside its peers: `.venv/bin/python benchmarks/run.py [ROW ...]`."""
+
+import argparse
+import os
+import platform
+import sys
+from importlib import import_module
+from pathlib import Path
+
+from harness import Line, NotMeasured, Settings
+
+from anytraffic.cli.output import print_table
+
+# To add a row, list it here and write `row_NAME.py` with `measure(settings)`, which yields Lines.
+ROWS = {
+    "trees": "one tree in a batch, against networkx",
+    "plan": "each further request in `anytraffic plan`, against a networkx tree",
+    "exact": "`exact` on SteinLib B, against steinerpy",
+    "steinlib": "how far each algorithm is above the optimum on SteinLib B and C",
+    "scale": "time and memory of planning at ten times the size",
+}
+
+
+def main() -> int:
+    """Returns 1 if a row could not be measured. A missed target is a result, not a failure."""
+    parser = argparse.ArgumentParser(
+        description=__doc__,
+        epilog="rows:\n" + "\n".join(f"  {name:10} {what}" for name, what in ROWS.items()),
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+    )
+    parser.add_argument("rows", nargs="*", metavar="ROW", help="(default: all)")
+    parser.add_argument("--repeats", type=int, metavar="N", help="(default: each row's own)")
+    parser.add_argument(
+        "--steinlib", type=Path, metavar="DIR", help="holds b01.stp and so on, and optima.csv"
+    )
+    arguments = parser.parse_args()
+    if unknown := [name for name in arguments.rows if name not in ROWS]:
+        parser.error(f"unknown row {unknown[0]!r}; choose from {', '.join(ROWS)}")
+    if arguments.repeats is not None and arguments.repeats < 1:
+        parser.error("--repeats must be 1 or more")
+    settings = Settings(arguments.repeats, arguments.steinlib)
+
+    print(f"{os.cpu_count()} cores, {platform.platform()}, Python {platform.python_version()}")
+    print("Figures are medians. The ratio is the peer's figure over ours.")
+    status = 0
+    for name in arguments.rows or ROWS:
+        print(f"\n{name}: {ROWS[name]}", flush=True)
+        try:
+            lines = list(import_module(f"row_{name}").measure(settings))
+        except NotMeasured as reason:
+            print(f"not measured: {reason}")
+            status = 1
+            continue
+        header = ["work", "peer", "unit", "ours", "peer's", "ratio", "target"]
+        print_table(header, map(_cells, lines), text_columns=3)
+    return status
+
+
+def _cells(line: Line) -> list[str | None]:
+    def number(value: float | None) -> str | None:
+        return None if value is None else f"{value:,.0f}" if value >= 100 else f"{value:.3g}"
+
+    verdict = None
+    if line.target is not None:
+        met = line.theirs is not None and line.theirs >= line.target * line.ours
+        verdict = f"{line.target:.3g}: {'met' if met else 'MISSED'}"
+    ratio = line.theirs / line.ours if line.theirs is not None and line.ours else None
+    return [line.work, line.peer, line.unit, *map(number, (line.ours, line.theirs, ratio)), verdict]
+
+
+if __name__ == "__main__":
+    sys.exit(main())
