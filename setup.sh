@@ -44,7 +44,7 @@ for candidate in /usr/bin/python3 python3 python3.13 python3.12 python3.11; do
 done
 
 # The stamp says what .venv was made from, and where: its scripts hold absolute paths.
-stamp() { { pwd -P; cat "$1" pyproject.toml setup.py; ls -d -- */__init__.py; } | cksum; }
+stamp() { { pwd -P; cat "$1" pyproject.toml setup.py; ls -d -- */__init__.py */*/__init__.py; } | cksum; }
 make_venv=no
 if ! .venv/bin/python -c '' 2>/dev/null || [ ! -x .venv/bin/anytraffic ] ||
     ! grep -qsxF -e "$(stamp $lock)" -e "$(stamp requirements/test.txt)" .venv/stamp; then
@@ -94,6 +94,8 @@ if [ $make_venv = yes ]; then
     stamp $lock >.venv/stamp
     sources=(*/__init__.py)
     quietly .venv/bin/python -m compileall -q "${sources[@]%/*}"
+    echo "Compiling the routing kernels ..." >&2
+    quietly .venv/bin/python -c 'from anytraffic.routing.kernels import warm_up; warm_up()'
     if [ "$(id -u)" = 0 ]; then # so that the clone's owner can delete what root made in it
         chown -hR --reference=. .venv
         find "${sources[@]%/*}" -name __pycache__ -exec chown -hR --reference=. {} +

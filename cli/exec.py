@@ -6,9 +6,9 @@ import shutil
 import signal
 from typing import NoReturn
 
+from anytraffic.cli.held import started_testbed
 from anytraffic.dataplane.emulation import ledger
-from anytraffic.dataplane.emulation.system import require_root
-from anytraffic.topo.errors import AnyTrafficError, InputError
+from anytraffic.topo.errors import InputError
 from anytraffic.topo.network import Network
 from anytraffic.traffic.namespaces import check_is_host
 
@@ -23,10 +23,7 @@ def run(arguments: argparse.Namespace) -> NoReturn:
     words = arguments.words[1:] if arguments.words[:1] == ["--"] else arguments.words
     if not words:
         raise InputError("no command follows the node, as in: anytraffic exec h1 -- ip address")
-    require_root()
-    record = ledger.require_running()
-    if "host_pids" not in record:
-        raise AnyTrafficError("the testbed's hosts are still starting")
+    record = started_testbed()
     node = Network.from_document(record["topology"]).find(arguments.node)
     program = shutil.which(words[0])
     if program is None:

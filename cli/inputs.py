@@ -6,6 +6,7 @@ from dataclasses import fields, replace
 from pathlib import Path
 
 from anytraffic.cli.scheme_options import add_options
+from anytraffic.dataplane.build import PROTECTIONS
 from anytraffic.dataplane.case import Case
 from anytraffic.dataplane.encodings import ENCODINGS
 from anytraffic.experiments.saved_plans import (
@@ -42,6 +43,12 @@ def add_case(parser: argparse.ArgumentParser) -> None:
         "--unicast-share", type=float, metavar="SHARE", help="from 0 to 1 (default: 0.75)"
     )
     parser.add_argument("--encoding", choices=ENCODINGS, help="(default: mpls)")
+    parser.add_argument(
+        "--protect", choices=PROTECTIONS, help="'link' adds fast-failover bypasses (default: none)"
+    )
+    parser.add_argument(
+        "--capacity-mbps", type=float, metavar="N", help="of every link (default: the network's)"
+    )
     add_options(parser)
 
 
@@ -73,8 +80,11 @@ def read_case(arguments: argparse.Namespace, scheme: str | None = None) -> Case:
 
 def _with_flags(case: Case, arguments: argparse.Namespace, scheme: str | None) -> Case:
     given = {option.name: getattr(arguments, option.name) for option in fields(Options)}
+    capacity = arguments.capacity_mbps
     return replace(
         case,
+        network=case.network if capacity is None else case.network.with_capacity(capacity),
+        protect=arguments.protect or case.protect,
         scheme=scheme or case.scheme,
         encoding=arguments.encoding or case.encoding,
         options=replace(case.options, **{k: v for k, v in given.items() if v is not None}),

@@ -1,6 +1,7 @@
 """The `anytraffic` command: finds the subcommand, and turns errors into one line."""
 
 import argparse
+import io
 import logging
 import os
 import signal
@@ -22,6 +23,9 @@ COMMANDS = {
     "run": "install a plan in real switches and measure it (root)",
     "status": "show the running testbed (root)",
     "exec": "run a program on one of its hosts (root)",
+    "join": "make a node a member of a group (root)",
+    "leave": "end its membership (root)",
+    "link": "cut a link, or bring it back (root)",
     "stop": "take the running testbed down (root)",
     "doctor": "check that this machine can run the testbed",
     "clean": "remove what a killed run left behind (root)",
@@ -59,6 +63,8 @@ def _parse(argv: Sequence[str]) -> argparse.Namespace:
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command. Returns 0, 1 for a failed run or check, or 2 for bad input."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # names that the locale cannot spell
     notices = logging.getLogger("anytraffic")
     handler, level = logging.StreamHandler(sys.stderr), notices.level
     notices.addHandler(handler)

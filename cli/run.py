@@ -58,6 +58,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("--link-mbps", type=_setting, metavar="N", help="rate of each trunk, or 'network'")
     add("--link-delay-ms", type=_setting, metavar="N", help="delay of each trunk, or 'network'")
     add("--controller-port", type=int, default=Machine.controller_port, metavar="PORT")
+    add("--query-seconds", type=float, default=Machine.query_seconds, help="between IGMP queries")
 
 
 def _check_ranges(arguments: argparse.Namespace) -> None:
@@ -65,6 +66,8 @@ def _check_ranges(arguments: argparse.Namespace) -> None:
         raise InputError(f"--seconds must lie between 0 and {MAX_SECONDS:,}")
     if arguments.load is not None and not 0 < arguments.load < math.inf:
         raise InputError("--load must be above 0")
+    if not 1 <= arguments.query_seconds <= 3600:
+        raise InputError("--query-seconds must lie between 1 and 3,600")
     if not 0 <= arguments.controller_port < 2**16:
         raise InputError("--controller-port must lie between 0 (any free port) and 65535")
 
@@ -83,7 +86,10 @@ def run(arguments: argparse.Namespace) -> int:
     files = report_files(folder, [case.scheme for case in cases])
     check_writable((path for pair in files for path in pair), arguments.overwrite)
     machine = Machine(
-        datapath=arguments.datapath, shaping=shaping, controller_port=arguments.controller_port
+        datapath=arguments.datapath,
+        shaping=shaping,
+        controller_port=arguments.controller_port,
+        query_seconds=arguments.query_seconds,
     )
     traffic = Traffic(seconds=arguments.seconds, load_mbps=arguments.load)
 

@@ -3,10 +3,10 @@
 import argparse
 from typing import Any
 
+from anytraffic.cli.held import ask, print_troubles
 from anytraffic.cli.output import add_json, print_counts, printable
-from anytraffic.controller import client
 from anytraffic.dataplane.emulation import ledger
-from anytraffic.dataplane.emulation.system import require_root
+from anytraffic.dataplane.emulation.system import require_root, wait_until
 from anytraffic.experiments.store import json_text
 
 
@@ -19,7 +19,9 @@ def run(arguments: argparse.Namespace) -> None:
     record = ledger.require_running()
     state: dict[str, Any] = {"controller_pid": None, "requests": []}
     if "host_pids" in record:
-        state = client.call(ledger.API_SOCKET, "GET", "/state", timeout_seconds=120)
+        # Labels that are no longer used stay a moment. Once they are gone, the counts are exact.
+        wait_until(lambda: not record["ready"] or ask("GET", "/health")["settled"], 5)
+        state = ask("GET", "/state")
     status = {"ready": record["ready"], "pid": record["pid"], "datapath": record.get("datapath")}
     if arguments.json:
         print(json_text(status | state), end="")
@@ -33,3 +35,4 @@ def run(arguments: argparse.Namespace) -> None:
             f"controller process {state['controller_pid']}\n"
         )
         print_counts([state | {"ways_too_long": 0}])
+        print_troubles(state)

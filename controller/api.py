@@ -1,59 +1,92 @@
-"""The control API: JSON over HTTP, on a Unix socket that only its owner can open."""
+"""Serve the control API: JSON over HTTP, on a Unix socket that only its owner can open."""
 
 import json
 import logging
+import re
 import socket
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from http import HTTPStatus
 from http.server import BaseHTTPRequestHandler
 from typing import Any
 
-from anytraffic.controller.core import Controller
-from anytraffic.controller.worker import Worker
-from anytraffic.dataplane.case import Case
-from anytraffic.topo.errors import AnyTrafficError, InputError
+from anytraffic.topo.errors import AnyTrafficError, InputError, shown
 
 log = logging.getLogger(__name__)
 
 Document = dict[str, Any]
+Table = Mapping[tuple[str, str], Callable[[Document], Document]]
 
-ROUTES: dict[tuple[str, str], Callable[[Controller, Document], Document]] = {
-    ("GET", "/health"): lambda controller, _: controller.health(),
-    ("GET", "/state"): lambda controller, _: controller.state(),
-    ("PUT", "/plan"): lambda controller, body: controller.install(Case.from_document(body)),
-}
+MAX_PLAN_BYTES = 2**30
+MAX_BODY_BYTES = 2**20
 
 
-def serve_api(listener: socket.socket, controller: Controller, worker: Worker) -> None:
-    """Answer requests on a socket that is already listening. Never returns."""
+class _Rejected(Exception):
+    """Holds a status and a message."""
 
-    class Handler(BaseHTTPRequestHandler):
-        def respond(self) -> None:
-            try:
-                body = json.loads(self.rfile.read(int(self.headers["Content-Length"] or 0)) or "{}")
-                route = ROUTES[self.command, self.path]
-                status, answer = HTTPStatus.OK, worker.call(lambda: route(controller, body))
-            except InputError as error:
-                status, answer = HTTPStatus.BAD_REQUEST, {"error": str(error)}
-            except AnyTrafficError as error:
-                status, answer = HTTPStatus.CONFLICT, {"error": str(error)}
-            content = json.dumps(answer).encode()
-            self.send_response(status)
-            self.send_header("Content-Type", "application/json")
-            self.send_header("Content-Length", str(len(content)))
-            self.end_headers()
-            self.wfile.write(content)
 
-        do_GET = do_PUT = respond
+class _Handler(BaseHTTPRequestHandler):
+    timeout = 60
+    table: Table
 
-        def log_message(self, format: str, *args: Any) -> None:
-            log.debug(format, *args)
+    def respond(self) -> None:
+        try:
+            status, answer = HTTPStatus.OK, self._answer()
+        except _Rejected as rejected:
+            status, answer = rejected.args[0], {"error": rejected.args[1]}
+        except AnyTrafficError as error:
+            bad_input = isinstance(error, InputError)
+            status = HTTPStatus.BAD_REQUEST if bad_input else HTTPStatus.CONFLICT
+            answer = {"error": str(error)}
+        except Exception as error:
+            log.exception("%s %s failed", self.command, shown(self.path))
+            status, answer = HTTPStatus.INTERNAL_SERVER_ERROR, {"error": f"failed with {error!r}"}
+        content = json.dumps(answer).encode()
+        self.send_response(status)
+        self.send_header("Content-Type", "application/json")
+        self.send_header("Content-Length", str(len(content)))
+        self.end_headers()
+        self.wfile.write(content)
+
+    do_GET = do_PUT = do_POST = do_DELETE = respond
+
+    def _answer(self) -> Document:
+        numbered = re.fullmatch(r"(/\w+)/([0-9]{1,9})", self.path)
+        path = f"{numbered[1]}/{{number}}" if numbered else self.path
+        body = self._body(MAX_PLAN_BYTES if path == "/plan" else MAX_BODY_BYTES)
+        if (self.command, path) not in self.table:
+            if methods := [method for method, known in self.table if known == path]:
+                raise _Rejected(HTTPStatus.METHOD_NOT_ALLOWED, f"{path} takes {', '.join(methods)}")
+            raise _Rejected(HTTPStatus.NOT_FOUND, f"there is no route {shown(self.path)}")
+        return self.table[self.command, path]({"number": int(numbered[2])} if numbered else body)
+
+    def _body(self, limit: int) -> Document:
+        length = self.headers["Content-Length"] or "0"
+        if not re.fullmatch("[0-9]{1,18}", length) or self.headers["Transfer-Encoding"]:
+            raise _Rejected(HTTPStatus.LENGTH_REQUIRED, "a body needs a Content-Length")
+        if int(length) > limit:
+            raise _Rejected(HTTPStatus.REQUEST_ENTITY_TOO_LARGE, f"the limit is {limit:,} bytes")
+        try:
+            body = json.loads(self.rfile.read(int(length)) or "{}")
+        except (ValueError, RecursionError) as error:
+            raise InputError(f"the body is not JSON: {error}") from None
+        if not isinstance(body, dict):
+            raise InputError("the body must be a JSON object")
+        return body
+
+    def log_message(self, format: str, *args: Any) -> None:
+        log.debug(format, *args)
+
+
+def serve_api(listener: socket.socket, table: Table) -> None:
+    """Answer requests on a socket that is already listening, until it is shut down."""
+    handler = type("Handler", (_Handler,), {"table": table})
 
     def converse(connection: socket.socket) -> None:
         with connection, suppress(OSError):
-            Handler(connection, ("local", 0), None)  # type: ignore[arg-type]
+            handler(connection, ("local", 0), None)
 
-    while True:
-        threading.Thread(target=converse, args=listener.accept()[:1], daemon=True).start()
+    with suppress(OSError):
+        while True:
+            threading.Thread(target=converse, args=listener.accept()[:1], daemon=True).start()

@@ -1,8 +1,10 @@
 """The os-ken application: it speaks OpenFlow, and hands every event to the controller."""
 
 import logging
+import os
 import socket
 import threading
+from functools import partial
 from typing import Any, ClassVar
 
 from os_ken import cfg
@@ -13,8 +15,13 @@ from os_ken.controller.handler import DEAD_DISPATCHER, MAIN_DISPATCHER, set_ev_c
 from os_ken.ofproto import ofproto_v1_3
 
 from anytraffic.controller.core import Controller
+from anytraffic.controller.inbox import Inbox
+from anytraffic.controller.peers import user_of_peer
+from anytraffic.controller.ports import PortMap
+from anytraffic.controller.settings import Settings
 from anytraffic.controller.switch import ANSWER_SECONDS, Switch
 from anytraffic.controller.worker import Worker
+from anytraffic.topo.network import HOST_PORT
 
 log = logging.getLogger(__name__)
 
@@ -22,39 +29,59 @@ _ANSWERS = [
     ofp_event.EventOFPBarrierReply,
     ofp_event.EventOFPErrorMsg,
     ofp_event.EventOFPFlowStatsReply,
+    ofp_event.EventOFPAggregateStatsReply,
     ofp_event.EventOFPGroupDescStatsReply,
+    ofp_event.EventOFPGroupStatsReply,
 ]
 
 
 class AnyTrafficApp(OSKenApp):  # type: ignore[misc]
     OFP_VERSIONS: ClassVar = [ofproto_v1_3.OFP_VERSION]
 
-    def __init__(self, *, controller: Controller, worker: Worker) -> None:
+    def __init__(self, *, controller: Controller, worker: Worker, settings: Settings) -> None:
         super().__init__()
         self._controller = controller
         self._worker = worker
-        self._switches: dict[Any, Switch] = {}
+        self._switches: dict[Any, tuple[Switch, Inbox]] = {}
+        self._wiring = {
+            datapath_id: (node, PortMap(dict(enumerate(ports, HOST_PORT))))
+            for node, (datapath_id, ports) in enumerate(settings.wiring)
+        }
 
     @set_ev_cls(ofp_event.EventOFPStateChange, [MAIN_DISPATCHER, DEAD_DISPATCHER])  # type: ignore[untyped-decorator]
     def _on_connection(self, event: Any) -> None:
-        if event.state == MAIN_DISPATCHER:
-            switch = self._switches[event.datapath] = Switch(event.datapath)
+        datapath = event.datapath
+        if event.state == DEAD_DISPATCHER:
+            if known := self._switches.pop(datapath, None):
+                known[0].on_close()
+                self._worker.post(self._controller.switch_down, known[0])
+        elif datapath.id in self._wiring or (datapath.id and not self._wiring):
+            switch = Switch(datapath, *self._wiring.get(datapath.id, (datapath.id - 1, PortMap())))
+            inbox = Inbox(self._worker, partial(self._controller.packet_in, switch))
+            self._switches[datapath] = (switch, inbox)
             self._worker.post(self._controller.switch_up, switch)
-        elif lost := self._switches.pop(event.datapath, None):
-            lost.on_close()
-            self._worker.post(self._controller.switch_down, lost)
+        else:
+            log.warning("Ignoring a switch with the unknown datapath ID %#x", datapath.id)
 
     @set_ev_cls(_ANSWERS, MAIN_DISPATCHER)  # type: ignore[untyped-decorator]
     def _on_answer(self, event: Any) -> None:
-        self._switches[event.msg.datapath].on_answer(event.msg)
+        if known := self._switches.get(event.msg.datapath):
+            known[0].on_answer(event.msg)
 
     @set_ev_cls(ofp_event.EventOFPPacketIn, MAIN_DISPATCHER)  # type: ignore[untyped-decorator]
     def _on_packet(self, event: Any) -> None:
-        switch = self._switches[event.msg.datapath]
-        self._worker.post(self._controller.packet_in, switch, bytes(event.msg.data))
+        known = self._switches.get(event.msg.datapath)
+        if known and known[0].is_host_port(event.msg.match["in_port"]):
+            known[1].put(bytes(event.msg.data))
+
+    @set_ev_cls(ofp_event.EventOFPPortStateChange, MAIN_DISPATCHER)  # type: ignore[untyped-decorator]
+    def _on_port(self, event: Any) -> None:
+        self._worker.post(self._controller.links_changed)
 
 
-def serve_switches(listener: socket.socket, controller: Controller, worker: Worker) -> None:
+def serve_switches(
+    listener: socket.socket, controller: Controller, worker: Worker, settings: Settings
+) -> None:
     """Run the application on a socket that is already listening. Never returns."""
     cfg.CONF(args=[], default_config_files=[], default_config_dirs=[])
     cfg.CONF.set_override("socket_timeout", ANSWER_SECONDS)
@@ -63,7 +90,20 @@ def serve_switches(listener: socket.socket, controller: Controller, worker: Work
     for handshake in manager.applications_cls.values():
         # The handler's own start would listen on every address. We want only its event loop.
         OSKenApp.start(manager.instantiate(handshake))
-    manager.instantiate(AnyTrafficApp, controller=controller, worker=worker).start()
+    app = manager.instantiate(
+        AnyTrafficApp, controller=controller, worker=worker, settings=settings
+    )
+    app.start()
+    trusted = {0, os.geteuid(), *settings.switch_users}
     while True:
-        connection = listener.accept()
-        threading.Thread(target=datapath_connection_factory, args=connection, daemon=True).start()
+        connection, address = listener.accept()
+        # Whoever could pose as a switch could join groups and take links down.
+        if (user := user_of_peer(connection)) in trusted:
+            arguments = (connection, address)
+            threading.Thread(
+                target=datapath_connection_factory, args=arguments, daemon=True
+            ).start()
+        else:
+            connection.close()
+            if user is not None:
+                log.warning("Refused a switch's connection from user %d", user)

@@ -10,6 +10,8 @@ from typing import Any
 
 from anytraffic.topo.errors import AnyTrafficError, InputError
 
+_RETRIES = 3
+
 
 class ControllerLost(AnyTrafficError):
     """The controller did not answer. What was asked of it may or may not have been done."""
@@ -18,7 +20,22 @@ class ControllerLost(AnyTrafficError):
 def call(
     path: Path, method: str, route: str, body: object = None, timeout_seconds: float = 3600
 ) -> dict[str, Any]:
-    """Send one request to the socket at `path`, and return the answer or raise its error."""
+    """Send one request to the socket at `path`, and return the answer or raise its error.
+
+    If the controller dies meanwhile, its successor is asked, unless that could do a thing twice.
+    """
+    for _ in range(0 if route.startswith("/requests") and method != "GET" else _RETRIES):
+        try:
+            return _call_once(path, method, route, body, timeout_seconds)
+        except ControllerLost as error:
+            if isinstance(error.__context__, TimeoutError):
+                raise
+    return _call_once(path, method, route, body, timeout_seconds)
+
+
+def _call_once(
+    path: Path, method: str, route: str, body: object, timeout_seconds: float
+) -> dict[str, Any]:
     try:
         with closing(http.client.HTTPConnection("localhost")) as connection:
             connection.sock = socket.socket(socket.AF_UNIX)
@@ -27,7 +44,7 @@ def call(
             connection.request(method, route, None if body is None else json.dumps(body))
             response = connection.getresponse()
             answer: dict[str, Any] = json.load(response)
-    except (OSError, http.client.HTTPException) as error:
+    except (OSError, ValueError, http.client.HTTPException) as error:
         raise ControllerLost(f"the controller does not answer: {error}") from None
     if response.status == HTTPStatus.OK:
         return answer

@@ -1,93 +1,180 @@
 """What the controller does. One thread runs all of it, one event after another."""
 
 import logging
-import os
+import threading
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from ipaddress import IPv4Address
 from typing import Any
 
+from anytraffic.controller import igmp
+from anytraffic.controller.audit import Audit
+from anytraffic.controller.hosts import Hosts
 from anytraffic.controller.installer import Installer
-from anytraffic.controller.switch import Switch
-from anytraffic.dataplane.build import Build
+from anytraffic.controller.journal import Journal
+from anytraffic.controller.settings import Settings
+from anytraffic.controller.switch import Switch, SwitchLost
 from anytraffic.dataplane.case import Case
-from anytraffic.dataplane.counts import Counts, count_entries
-from anytraffic.routing.anytraffic import cheapest_rides
-from anytraffic.routing.paths import shortest_paths
-from anytraffic.routing.plan import Route
-from anytraffic.routing.schemes import route_requests
-from anytraffic.topo.network import HOST_SUBNET
-from anytraffic.traffic.request import Request
+from anytraffic.dataplane.live import LiveNetwork
+from anytraffic.routing.live.router import Refused
+from anytraffic.topo.errors import InputError
+from anytraffic.topo.network import Hop, switch_name
 
 log = logging.getLogger(__name__)
 
+RECONNECT_SECONDS = 5.0
+"""How long a restarted controller waits for a switch before it takes it to be down."""
+
 
 class Controller:
-    def __init__(self) -> None:
-        self.installer = Installer()
-        self._case: Case | None = None
-        self._built: Build | None = None
+    def __init__(self, journal: Journal, settings: Settings) -> None:
+        self.installer = Installer(settings.linger_seconds)
+        self.awake = threading.Event()
+        """Clear while a restarted controller is still finding out what the switches hold."""
+        self.live: LiveNetwork | None = None
+        self._journal = journal
+        self._settings = settings
+        self._audit = Audit(self.installer)
+        self._query = igmp.general_query(settings.query_seconds)
+        self._next_query = 0.0
+        self._take_up(journal.load())
+        self._last_connection = time.monotonic()
+        if self.live is None:
+            self.awake.set()
 
-    def switch_up(self, switch: Switch) -> None:
-        self.installer.connect(switch)
-        if self._built:
-            self.installer.sync_all(self._built.tables.switches)
-
-    def switch_down(self, switch: Switch) -> None:
-        self.installer.disconnect(switch)
+    def require_live(self) -> LiveNetwork:
+        if self.live is None:
+            raise Refused("no plan is installed yet")
+        return self.live
 
     def install(self, case: Case) -> dict[str, Any]:
         """Plan a case, prove it on the model, and put it in the place of what is installed."""
         started = time.monotonic()
         built = case.build()
         planned = time.monotonic()
-        self._case, self._built = case, built
-        built.tables.take_changes()
         self.installer.sent.clear()
-        self.installer.sync_all(built.tables.switches)
+        try:
+            self.installer.replace_all(built.tables.switches)
+            if missing := set(range(len(case.network))) - self.installer.installed.keys():
+                raise SwitchLost(f"{switch_name(min(missing))} is not connected")
+        except Exception:
+            self._roll_back()
+            raise
+        installed, changes = time.monotonic(), dict(self.installer.sent)
+        live = LiveNetwork.of_build(case, built)
+        self._journal.begin(live)
+        self._take_up(live)
+        self.links_changed()
         return {
             "ways_too_long": built.ways_too_long,
-            "changes": dict(self.installer.sent),
+            "changes": changes,
             "planning_seconds": round(planned - started, 3),
-            "installing_seconds": round(time.monotonic() - planned, 3),
+            "installing_seconds": round(installed - planned, 3),
         }
 
-    def health(self) -> dict[str, Any]:
-        return {"controller_pid": os.getpid(), "switches_connected": len(self.installer.switches)}
+    @contextmanager
+    def changing(self) -> Iterator[LiveNetwork]:
+        """Make what the block changes true in the switches and on disk, or else undo it."""
+        live, refusal = self.require_live(), None
+        try:
+            try:
+                yield live
+            except (Refused, InputError) as error:
+                refusal = error
+            update = live.commit()
+            self.installer.sync(live.tables.switches, update.places)
+            # Killed before this line, we go back to the old labels, which are still installed.
+            self._journal.record(live, update)
+        except Exception:
+            self._roll_back()
+            raise
+        if refusal:
+            raise refusal
 
-    def state(self) -> dict[str, Any]:
-        """The plan in force, with its predicted counts."""
-        if self._case is None or self._built is None:
-            return self.health() | {"labels": [], "requests": []}
-        tables = self._built.tables
-        plan = tables.plan
-        document = plan.to_document()
-        for number, request in zip(tables.routes, document["requests"], strict=True):
-            request.update(number=number, udp_port=tables.udp_ports[number])
-        counts = Counts.of(plan, count_entries(tables.switches))
-        return self.health() | self._case.settings() | counts._asdict() | document
+    def join(self, group: IPv4Address, node: int, source: int | None) -> None:
+        with self.changing() as live:
+            live.join(group, node, source)
+            self._hosts.wake(group)
+
+    def switch_up(self, switch: Switch) -> None:
+        self.installer.connect(switch)
+        self._last_connection = time.monotonic()
+        if self.live and self.awake.is_set():
+            self.installer.mend(self.live.tables.switches)
+            self.links_changed()
+
+    def switch_down(self, switch: Switch) -> None:
+        self.installer.disconnect(switch)
+        self.links_changed()
+
+    def links_changed(self) -> None:
+        """Repair by the switches' latest word, so that a burst of events takes one repair."""
+        if self.live is None or not self.awake.is_set():
+            return
+        network = self.live.network
+
+        def is_alive(hop: Hop) -> bool:
+            switch = self.installer.switches.get(hop[0])
+            return switch is not None and switch.is_alive(network.ports[hop])
+
+        down = {hop for hop in network.link_at if not (is_alive(hop) and is_alive(hop[::-1]))}
+        if down != self.live.router.room.down:
+            with self.changing() as live:
+                live.set_down(down)
+            cut_off = {node for nodes in live.router.unserved().values() for node in nodes}
+            names = ", ".join(repr(network.names[node]) for node in sorted(cut_off))
+            log.info("%d link(s) down; receivers cut off: %s", len(down) // 2, names or "none")
 
     def packet_in(self, switch: Switch, frame: bytes) -> None:
-        """Set up a request for unicast that none covers, and send the packet on its way."""
-        if self._case is None or self._built is None or len(frame) < 34:
+        """Follow a host's report, or set up its new stream and send the packet on its way."""
+        if self.live and self.awake.is_set() and switch.node < len(self.live.network):
+            with self.changing() as live:
+                target = self._hosts.receive(switch.node, frame, time.monotonic())
+            if target and live.is_routed(switch.node, target):
+                switch.send_from_host(frame)
+
+    def tick(self) -> None:
+        """Do whatever has fallen due."""
+        now, live = time.monotonic(), self.live
+        if live is None or not (self.awake.is_set() or self._wake_up(live, now)):
             return
-        case, tables, source = self._case, self._built.tables, switch.node
-        destination = int.from_bytes(frame[30:34]) - int(HOST_SUBNET.network_address) - 1
-        if destination == source or not 0 <= destination < len(case.network):
-            return
-        request = Request(source, (destination,), 0.0)
-        own = [route for route in tables.routes.values() if route.request.source == source]
-        if not any(
-            not r.request.multicast and r.request.destinations == (destination,) for r in own
-        ):
-            trees = dict.fromkeys(t for route in own for t in route.labels if not t.merged)
-            paths = shortest_paths(case.network, case.options.link_cost)
-            if tree := cheapest_rides(trees, paths).get(destination):
-                route = Route(request, (tree,))
-            else:
-                [route] = route_requests(case.network, [request], case.scheme, case.options).routes
-            number = len(tables.routes) + 1
-            tables.add(number, route)
-            changes = tables.take_changes()
-            self._built.model.refresh(changes)
-            self._built.model.verify(number, route, tables.udp_ports[number])
-            self.installer.sync(tables.switches, changes)
-        switch.send_from_host(frame)
+        self.installer.collect(live.tables.switches)
+        if self._hosts.is_due(now):
+            with self.changing():
+                self._hosts.expire(now)
+        if now >= self._next_query:
+            self._next_query = now + self._settings.query_seconds
+            for switch in self.installer.switches.values():
+                switch.send_to_host(self._query)
+        if faulty := self._audit.step(now):
+            log.info("Mending %s", ", ".join(map(switch_name, faulty)))
+            self.mend(faulty)
+
+    def mend(self, nodes: list[int]) -> None:
+        """Read these switches' tables, and send them what they lack."""
+        for node in nodes:
+            self.installer.installed.pop(node, None)
+        self.installer.mend(self.require_live().tables.switches)
+
+    def _wake_up(self, live: LiveNetwork, now: float) -> bool:
+        complete = set(range(len(live.network))) <= self.installer.switches.keys()
+        if complete or now > self._last_connection + RECONNECT_SECONDS:
+            try:
+                self.installer.mend(live.tables.switches)
+            finally:
+                self.awake.set()
+            log.info("Restarted, and sent %s", dict(self.installer.sent) or "nothing")
+            self.links_changed()
+        return False
+
+    def _take_up(self, live: LiveNetwork | None) -> None:
+        self.live, self._next_query = live, 0.0
+        if live:
+            self._hosts = Hosts(live, self._settings.query_seconds, time.monotonic())
+
+    def _roll_back(self) -> None:
+        """Go back to the state on disk, which is the last that anybody was told of."""
+        self._take_up(self._journal.load())
+        if self.live:
+            self.installer.mend(self.live.tables.switches, self.installer.installed)

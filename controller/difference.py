@@ -22,7 +22,8 @@ def steps_between(
 ) -> tuple[Step, Step, Step]:
     """Make the new labels, then point the ingress at them, then break what is no longer used.
 
-    Only `places` are compared, and only in the switches that `installed` knows.
+    Only `places` are compared, and only in the switches that `installed` knows. A failover
+    group points at a bypass as an ingress does at a tree, and so changes in the second step.
     """
     make: Step = {}
     point: Step = {}
@@ -34,12 +35,22 @@ def steps_between(
         at_ingress = not isinstance(key, int) and key[0] == Table.INGRESS
         if new is not None and new != old:
             change = Change("add" if old is None else "replace", new)
-            (point if at_ingress else make).setdefault(node, []).append(change)
+            points = at_ingress or (old is not None and _rank(new) == _FAILOVER)
+            (point if points else make).setdefault(node, []).append(change)
         elif new is None and old is not None:
             (point if at_ingress else clear).setdefault(node, []).append(Change("delete", old))
-    # A rule needs its group to exist, and deleting a group deletes the rules that use it.
+    # What is used must exist before its user, and deleting a group deletes the rules that use it.
     for changes in make.values():
-        changes.sort(key=lambda change: not isinstance(change.entry, Group))
+        changes.sort(key=lambda change: _rank(change.entry))
     for changes in clear.values():
-        changes.sort(key=lambda change: isinstance(change.entry, Group))
+        changes.sort(key=lambda change: -_rank(change.entry))
     return make, point, clear
+
+
+_FAILOVER, _REPLICATION, _RULE = range(3)
+
+
+def _rank(entry: Entry) -> int:
+    if isinstance(entry, Group):
+        return _FAILOVER if entry.watch else _REPLICATION
+    return _RULE

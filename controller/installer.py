@@ -1,21 +1,33 @@
 """Keep track of what each switch holds, and send it only the difference from what it should."""
 
+import time
 from collections import Counter
 from collections.abc import Iterable, Sequence
+from itertools import takewhile
 
-from anytraffic.controller import wire
 from anytraffic.controller.difference import Step, steps_between
-from anytraffic.controller.switch import Switch, SwitchError
+from anytraffic.controller.switch import Switch, SwitchError, SwitchLost
 from anytraffic.dataplane.rules import Entries, Rule
 from anytraffic.dataplane.tables import Place
 
+_DELETES_AT_ONCE = 2000
+"""Deleting is never urgent, and must not hold up a join."""
+
 
 class Installer:
-    def __init__(self) -> None:
+    """An entry that is no longer used stays for `linger_seconds`, for the packets under way.
+
+    A switch that is lost meanwhile is passed over: it is read anew when it comes back.
+    """
+
+    def __init__(self, linger_seconds: float) -> None:
         self.switches: dict[int, Switch] = {}
         self.installed: dict[int, Entries] = {}
         """What each switch has confirmed. A switch that is missing here has to be read."""
+        self.lingering: dict[Place, float] = {}
+        """When each unused entry may go, the earliest first."""
         self.sent: Counter[str] = Counter()
+        self._linger_seconds = linger_seconds
 
     def connect(self, switch: Switch) -> None:
         self.switches[switch.node] = switch
@@ -26,25 +38,60 @@ class Installer:
             del self.switches[switch.node]
             self.installed.pop(switch.node, None)
 
-    def sync_all(self, desired: Sequence[Entries]) -> None:
-        """Compare every entry of every connected switch."""
+    def replace_all(self, desired: Sequence[Entries]) -> None:
+        """Put another plan in the switches, with no regard for packets under way."""
         self._read_unknown(desired)
-        held = self.installed.items()
-        self.sync(desired, ((n, k) for n, entries in held for k in entries | desired[n]))
+        self.lingering.clear()
+        for step in steps_between(self.installed, desired, self._places(desired, self.installed)):
+            self._send(step)
+
+    def mend(self, desired: Sequence[Entries], nodes: Iterable[int] = ()) -> None:
+        """Compare every entry of these switches, and of any whose entries are not known."""
+        nodes = {*nodes, *self._read_unknown(desired)} & self.installed.keys()
+        self.sync(desired, self._places(desired, nodes))
 
     def sync(self, desired: Sequence[Entries], places: Iterable[Place]) -> None:
         """Bring these places up to date. Returns when the switches have confirmed it."""
-        for step in steps_between(self.installed, desired, places):
-            self._send(step)
+        places = list(places)
+        make, point, clear = steps_between(self.installed, desired, places)
+        # Only a pool that is all but full gives out a number whose last label still lingers.
+        reused = ((n, c.entry.key) for n, step in make.items() for c in step if c.verb == "replace")
+        free_at = max((self.lingering.get(place, 0) for place in reused), default=0)
+        time.sleep(max(0, free_at - time.monotonic()))
+        for place in places if self.lingering else ():
+            self.lingering.pop(place, None)
+        try:
+            self._send(make)
+            self._send(point)
+        finally:
+            due = time.monotonic() + self._linger_seconds
+            self.lingering.update(((n, c.entry.key), due) for n in clear for c in clear[n])
+
+    def collect(self, desired: Sequence[Entries]) -> None:
+        """Delete entries that have lingered long enough."""
+        now = time.monotonic()
+        due = list(takewhile(lambda place: self.lingering[place] <= now, self.lingering))
+        # Each switch's rules were listed before its groups, so any first part is safe to delete.
+        due = due[:_DELETES_AT_ONCE]
+        try:
+            self._send(steps_between(self.installed, desired, due)[2])
+        finally:
+            for place in due:
+                del self.lingering[place]
+
+    def _places(self, desired: Sequence[Entries], nodes: Iterable[int]) -> Iterable[Place]:
+        known = (node for node in nodes if node < len(desired))
+        return [(node, key) for node in known for key in self.installed[node] | desired[node]]
 
     def _send(self, step: Step) -> None:
+        step = {node: changes for node, changes in step.items() if node in self.installed}
         answers = {node: self.switches[node].apply(changes) for node, changes in step.items()}
         failure = None
         for node, answer in answers.items():
             try:
                 self.switches[node].wait(answer)
             except SwitchError as error:
-                failure = failure or error
+                failure = failure or (None if isinstance(error, SwitchLost) else error)
                 del self.installed[node]  # some of the changes may have been made
                 continue
             entries = self.installed[node]
@@ -57,16 +104,19 @@ class Installer:
         if failure:
             raise failure
 
-    def _read_unknown(self, desired: Sequence[Entries]) -> None:
-        unknown = [
-            s for n, s in self.switches.items() if n not in self.installed and n < len(desired)
-        ]
-        for switch, (rules, groups) in [(switch, switch.read_entries()) for switch in unknown]:
+    def _read_unknown(self, desired: Sequence[Entries]) -> list[int]:
+        unknown = [n for n in self.switches if n not in self.installed and n < len(desired)]
+        for node, answers in [(node, self.switches[node].read_entries()) for node in unknown]:
+            try:
+                found = self.switches[node].entries_in(*answers)
+            except SwitchLost:
+                continue
             # A switch may give the fields of a match in any order.
-            wanted = (e for e in desired[switch.node].values() if isinstance(e, Rule))
+            wanted = (e for e in desired[node].values() if isinstance(e, Rule))
             order = {frozenset(rule.match): rule.match for rule in wanted}
-            entries: Entries = {g.key: g for g in map(wire.read_group, switch.wait(groups))}
-            for rule in map(wire.read_rule, switch.wait(rules)):
-                rule = rule._replace(match=order.get(frozenset(rule.match), rule.match))
-                entries[rule.key] = rule
-            self.installed[switch.node] = entries
+            entries = self.installed[node] = {}
+            for entry in found:
+                if isinstance(entry, Rule):
+                    entry = entry._replace(match=order.get(frozenset(entry.match), entry.match))
+                entries[entry.key] = entry
+        return unknown

@@ -1,27 +1,41 @@
-"""Start the controller as a process of its own."""
+"""Run the controller as a process of its own, and start it again whenever it dies."""
 
+import json
+import logging
 import os
 import socket
 import subprocess
 import sys
-from contextlib import ExitStack
+import threading
+from contextlib import ExitStack, suppress
+from dataclasses import asdict
 from pathlib import Path
 from typing import Self
 
+from anytraffic.controller.settings import Settings
 from anytraffic.topo.errors import AnyTrafficError
+
+log = logging.getLogger(__name__)
+
+MAX_FAILURES = 3
+"""A controller that ends by itself so often in a row, rather than by a signal, is given up."""
 
 
 class ControllerProcess:
-    """Opens the controller's sockets at once, so that a taken port is found before all else."""
+    """Opens the controller's sockets at once, so that a taken port is found before all else.
 
-    def __init__(
-        self, port: int, api_path: Path, folder: Path, environment: dict[str, str]
-    ) -> None:
+    They stay open through a restart, so clients wait for the new controller and are not refused.
+    """
+
+    def __init__(self, port: int, api_path: Path, folder: Path) -> None:
         self.port = port
         self.log_path = folder / "controller.log"
         self._api_path = api_path
         self._folder = folder
-        self._environment = environment
+        self._sockets: list[socket.socket] = []
+        self._process: subprocess.Popen[bytes] | None = None
+        self._ending = False
+        self._lock = threading.Lock()
         self._resources = ExitStack()
 
     def __enter__(self) -> Self:
@@ -34,28 +48,64 @@ class ControllerProcess:
                     f"({os.strerror(error.errno or 0)}); choose another with --controller-port"
                 ) from None
             self.port = resources.enter_context(openflow).getsockname()[1]
+            self._folder.mkdir(mode=0o700, exist_ok=True)
             api = resources.enter_context(socket.socket(socket.AF_UNIX))
             api.bind(str(self._api_path))
+            resources.callback(self._api_path.unlink, missing_ok=True)
             self._api_path.chmod(0o600)
             api.listen(128)
-            self._folder.mkdir(exist_ok=True)
-            descriptors = [openflow.fileno(), api.fileno()]
-            with self.log_path.open("ab") as log_file:
-                process = subprocess.Popen(
-                    # -P keeps the user's current folder off root's module path.
-                    [sys.executable, "-P", "-m", "anytraffic.controller", *map(str, descriptors)],
-                    stdin=subprocess.PIPE,
-                    stdout=log_file,
-                    stderr=log_file,
-                    pass_fds=descriptors,
-                    env=self._environment,
-                    start_new_session=True,
-                )
-            api.close()
-            resources.enter_context(process)
-            resources.callback(process.kill)
+            self._sockets = [openflow, api]
             self._resources = resources.pop_all()
         return self
 
     def __exit__(self, *_: object) -> None:
         self._resources.close()
+
+    def start(self, settings: Settings, environment: dict[str, str] | None = None) -> None:
+        watcher = threading.Thread(target=self._watch, args=(settings, environment), daemon=True)
+        watcher.start()
+        self._resources.callback(watcher.join)
+        self._resources.callback(self._end)
+
+    def _end(self) -> None:
+        with self._lock:
+            self._ending = True
+            if self._process:
+                self._process.kill()
+
+    def _watch(self, settings: Settings, environment: dict[str, str] | None) -> None:
+        failures = 0
+        try:
+            while failures < MAX_FAILURES:
+                with self._lock:
+                    if self._ending:
+                        return
+                    process = self._process = self._spawn(environment)
+                with suppress(BrokenPipeError), process:
+                    assert process.stdin is not None
+                    process.stdin.write(json.dumps(asdict(settings)).encode() + b"\n")
+                    process.stdin.flush()
+                    process.wait()
+                failures = failures + 1 if process.wait() >= 0 else 0
+                if not self._ending:
+                    log.warning("The controller has died; starting it again")
+            last_words = self.log_path.read_text(errors="replace").strip().rpartition("\n")[2]
+            log.error("The controller keeps failing: %s", last_words)
+        finally:
+            for listener in self._sockets:
+                listener.close()
+
+    def _spawn(self, environment: dict[str, str] | None) -> subprocess.Popen[bytes]:
+        descriptors = [listener.fileno() for listener in self._sockets]
+        arguments = [*map(str, descriptors), str(self._folder)]
+        with self.log_path.open("ab") as log_file:
+            return subprocess.Popen(
+                # -P keeps the user's current folder off root's module path.
+                [sys.executable, "-P", "-m", "anytraffic.controller", *arguments],
+                stdin=subprocess.PIPE,
+                stdout=log_file,
+                stderr=log_file,
+                pass_fds=descriptors,
+                env=environment,
+                start_new_session=True,
+            )

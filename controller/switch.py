@@ -12,7 +12,8 @@ from os_ken.ofproto import ofproto_v1_3_parser as parser
 
 from anytraffic.controller import wire
 from anytraffic.controller.difference import Change
-from anytraffic.dataplane.rules import OUR_COOKIES, Group
+from anytraffic.controller.ports import PortMap
+from anytraffic.dataplane.rules import OUR_COOKIES, OUR_GROUPS, Entry, Group
 from anytraffic.topo.errors import AnyTrafficError
 from anytraffic.topo.network import HOST_PORT, switch_name
 
@@ -43,14 +44,15 @@ class _Exchange:
 class Switch:
     """Sending is for the controller's one working thread; the `on_` methods are os-ken's."""
 
-    def __init__(self, datapath: Any) -> None:
+    def __init__(self, datapath: Any, node: int, ports: PortMap) -> None:
         self.datapath = datapath
-        self.node: int = datapath.id - 1
-        self.name = switch_name(self.node)
+        self.node = node
+        self.name = switch_name(node)
+        self.lost = False
+        self._ports = ports
         self._next_xid = 1
         self._exchanges: list[_Exchange] = []
         self._lock = threading.Lock()
-        self._lost = False
 
     def apply(self, changes: Iterable[Change]) -> Future[list[Any]]:
         """Send changes and a barrier. The future fails if the switch refuses any of them."""
@@ -63,7 +65,8 @@ class Switch:
             steps.append(change)
             after_group = is_group
         exchange = self._begin([*steps, None])
-        self.datapath.send(b"".join(map(_message, exchange.changes, exchange.xids)))
+        real = map(self._ports.outward, exchange.changes)
+        self.datapath.send(b"".join(map(_message, real, exchange.xids)))
         return exchange.answer
 
     def read_entries(self) -> tuple[Future[list[Any]], Future[list[Any]]]:
@@ -72,10 +75,60 @@ class Switch:
         rules = self._ask(parser.OFPFlowStatsRequest(self.datapath, **ours))
         return rules, self._ask(parser.OFPGroupDescStatsRequest(self.datapath))
 
+    def entries_in(self, rules: Future[list[Any]], groups: Future[list[Any]]) -> list[Entry]:
+        """Our entries among the answers to `read_entries`."""
+        ours = (group for group in self.wait(groups) if group.group_id in OUR_GROUPS)
+        entries: list[Entry] = [*map(wire.read_group, ours), *map(wire.read_rule, self.wait(rules))]
+        return list(map(self._ports.inward, entries))
+
+    def count_rules(self) -> Future[list[Any]]:
+        """Ask how many rules have our cookies."""
+        everywhere = (0, ofp.OFPTT_ALL, ofp.OFPP_ANY, ofp.OFPG_ANY)
+        return self._ask(
+            parser.OFPAggregateStatsRequest(
+                self.datapath, *everywhere, *OUR_COOKIES, parser.OFPMatch()
+            )
+        )
+
+    def look_for_group(self, group_id: int) -> Future[list[Any]]:
+        """The answer is empty if the switch lacks this group."""
+        return self._ask(parser.OFPGroupStatsRequest(self.datapath, group_id=group_id))
+
+    def is_host_port(self, real_port: int) -> bool:
+        return real_port == self._ports.real(HOST_PORT)
+
+    def is_alive(self, port: int) -> bool:
+        """Whether the port could carry a packet, by the switch's latest word."""
+        known = self.datapath.ports.get(self._ports.real(port))
+        if self.lost or known is None:
+            return False
+        return not (known.config & ofp.OFPPC_PORT_DOWN or known.state & ofp.OFPPS_LINK_DOWN)
+
+    def set_port(self, port: int, up: bool) -> Future[list[Any]]:
+        """Turn a port on or off."""
+        known = self.datapath.ports.get(self._ports.real(port))
+        if known is None:
+            raise SwitchError(f"{self.name} has no port {self._ports.real(port)}")
+        off = ofp.OFPPC_PORT_DOWN
+        exchange = self._begin([None, None])
+        message = parser.OFPPortMod(
+            self.datapath, known.port_no, known.hw_addr, off * (not up), off
+        )
+        message.set_xid(exchange.xids[0])
+        self.datapath.send_msg(message)
+        self.datapath.send(wire.barrier(exchange.xids[1]))
+        return exchange.answer
+
+    def send_to_host(self, frame: bytes) -> None:
+        self._send_packet(frame, ofp.OFPP_CONTROLLER, self._ports.real(HOST_PORT))
+
     def send_from_host(self, frame: bytes) -> None:
         """Put a frame through the tables, as if the host had just sent it."""
-        actions = [parser.OFPActionOutput(ofp.OFPP_TABLE)]
-        message = parser.OFPPacketOut(self.datapath, ofp.OFP_NO_BUFFER, HOST_PORT, actions, frame)
+        self._send_packet(frame, self._ports.real(HOST_PORT), ofp.OFPP_TABLE)
+
+    def _send_packet(self, frame: bytes, in_port: int, out_port: int) -> None:
+        actions = [parser.OFPActionOutput(out_port)]
+        message = parser.OFPPacketOut(self.datapath, ofp.OFP_NO_BUFFER, in_port, actions, frame)
         message.set_xid(0)
         self.datapath.send_msg(message)
 
@@ -97,7 +150,7 @@ class Switch:
         exchange = _Exchange(range(first, self._next_xid), changes)
         with self._lock:
             self._exchanges.append(exchange)
-        if self._lost:
+        if self.lost:
             self.on_close()
         return exchange
 
@@ -125,12 +178,12 @@ class Switch:
             log.warning("%s refused a packet: %s", self.name, reason)
         elif exchange.error is None:
             change = exchange.changes[message.xid - exchange.xids[0]]
-            what = f"to {change.verb} {change.entry}" if change else "a query"
+            what = f"to {change.verb} {change.entry}" if change else "a message"
             exchange.error = SwitchError(f"{self.name} refused {what} ({reason})")
 
     def on_close(self) -> None:
         with self._lock:
-            self._lost = True
+            self.lost = True
             exchanges, self._exchanges = self._exchanges, []
         for exchange in exchanges:
             exchange.answer.set_exception(SwitchLost(f"{self.name} closed its connection"))

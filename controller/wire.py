@@ -9,6 +9,7 @@ import struct
 from collections.abc import Iterable
 from functools import lru_cache
 from ipaddress import IPv4Address
+from itertools import repeat
 from typing import Any
 
 from os_ken.ofproto import ofproto_v1_3 as ofp
@@ -31,8 +32,9 @@ def put(entry: Entry, xid: int, replaces: bool = False) -> bytes:
     """The message that adds an entry, or puts it in the place of one with the same key."""
     if isinstance(entry, Group):
         command = ofp.OFPGC_MODIFY if replaces else ofp.OFPGC_ADD
-        head = _GROUP_MOD.pack(command, ofp.OFPGT_ALL, entry.id)
-        return _message(ofp.OFPT_GROUP_MOD, xid, head + b"".join(map(_bucket, entry.buckets)))
+        head = _GROUP_MOD.pack(command, ofp.OFPGT_FF if entry.watch else ofp.OFPGT_ALL, entry.id)
+        buckets = map(_bucket, entry.buckets, entry.watch or repeat(ofp.OFPP_ANY))
+        return _message(ofp.OFPT_GROUP_MOD, xid, head + b"".join(buckets))
     instructions = _instructions(entry.actions, entry.metadata, entry.goto)
     return _message(ofp.OFPT_FLOW_MOD, xid, _flow_mod(ofp.OFPFC_ADD, entry) + instructions)
 
@@ -84,9 +86,9 @@ def _instructions(actions: Actions, metadata: int | None, goto: int | None) -> b
     return result
 
 
-def _bucket(actions: Actions) -> bytes:
+def _bucket(actions: Actions, watch_port: int) -> bytes:
     body = b"".join(map(_action, actions))
-    return _BUCKET.pack(_BUCKET.size + len(body), 0, ofp.OFPP_ANY, ofp.OFPG_ANY) + body
+    return _BUCKET.pack(_BUCKET.size + len(body), 0, watch_port, ofp.OFPG_ANY) + body
 
 
 @lru_cache(maxsize=2**16)
@@ -142,7 +144,9 @@ def read_rule(stats: Any) -> Rule:
 
 def read_group(stats: Any) -> Group:
     """The group in one of os-ken's OFPGroupDescStats."""
-    return Group(stats.group_id, tuple(_read_actions(bucket.actions) for bucket in stats.buckets))
+    buckets = tuple(_read_actions(bucket.actions) for bucket in stats.buckets)
+    watch = tuple(bucket.watch_port for bucket in stats.buckets if stats.type == ofp.OFPGT_FF)
+    return Group(stats.group_id, buckets, watch)
 
 
 def _read_actions(actions: Iterable[Any]) -> Actions:

@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from typing import TypeVar
 
 from anytraffic.topo.errors import AnyTrafficError
@@ -20,7 +20,7 @@ class Worker:
         """Run a function in its turn, and return its result or raise its error."""
         return self._thread.submit(function).result()
 
-    def post(self, function: Callable[..., object], *arguments: object) -> None:
+    def post(self, function: Callable[..., object], *arguments: object) -> Future[None]:
         """Run a function in its turn. Whatever goes wrong is logged, and stops nothing."""
 
         def guarded() -> None:
@@ -29,6 +29,6 @@ class Worker:
             except AnyTrafficError as error:
                 log.error("%s", error)
             except Exception:
-                log.exception("%s failed", function.__name__)
+                log.exception("%s failed", function)
 
-        self._thread.submit(guarded)
+        return self._thread.submit(guarded)

@@ -6,12 +6,15 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
 
-from anytraffic.dataplane.counts import Counts, count_entries
+from anytraffic.dataplane.counts import Counts
 from anytraffic.dataplane.encodings import find_encoding
 from anytraffic.dataplane.tables import Tables
 from anytraffic.dataplane.verify import ModelNetwork, verify_tables
 from anytraffic.dataplane.ways import fit_ways
 from anytraffic.routing.plan import Plan
+from anytraffic.topo.errors import InputError, shown
+
+PROTECTIONS = ("none", "link")
 
 
 @dataclass(frozen=True)
@@ -26,14 +29,16 @@ class Build:
 
     @cached_property
     def counts(self) -> Counts:
-        return Counts.of(self.plan, count_entries(self.tables.switches))
+        return Counts.of(self.plan, self.tables.counts)
 
 
-def build(plan: Plan, encoding: str = "mpls") -> Build:
+def build(plan: Plan, encoding: str = "mpls", protect: str = "none") -> Build:
     """Make the plan's rules, and prove on the model switch that they deliver every request."""
+    if protect not in PROTECTIONS:
+        raise InputError(f"'protect' must be {' or '.join(PROTECTIONS)}, not {shown(protect)}")
     with no_garbage_collection():
         plan, ways_too_long = fit_ways(plan)
-        tables = Tables.of_plan(plan, find_encoding(encoding))
+        tables = Tables.of_plan(plan, find_encoding(encoding), protect == "link")
         return Build(plan, tables, verify_tables(tables), ways_too_long)
 
 

@@ -25,6 +25,8 @@ class Case:
     """Where the requests came from, for the record."""
     plan: Plan | None = None
     """Routes to use as they are. The scheme then only serves what changes afterwards."""
+    protect: str = "none"
+    """`link` adds a fast-failover bypass round each link."""
 
     def build(self) -> Build:
         """Plan, make the rules and verify them."""
@@ -33,7 +35,7 @@ class Case:
             plan = route_requests(self.network, self.requests, self.scheme, self.options)
         else:
             check_plan(plan, self.requests)
-        return build(plan, self.encoding)
+        return build(plan, self.encoding, self.protect)
 
     def settings(self) -> dict[str, Any]:
         """What results record of the case, as JSON values."""
@@ -41,6 +43,7 @@ class Case:
             "network": self.network.name,
             "scheme": self.scheme,
             "encoding": self.encoding,
+            "protect": self.protect,
             "options": asdict(self.options),
             "workload": self.workload,
         }
@@ -64,4 +67,5 @@ class Case:
             Options(**document["options"]),
             document["workload"],
             Plan.from_document(document, network) if "labels" in document else None,
+            document.get("protect", "none"),
         )

@@ -1,9 +1,8 @@
 """The five figures by which schemes are compared."""
 
-from collections.abc import Iterable
 from typing import NamedTuple
 
-from anytraffic.dataplane.rules import Entries, Group, Table
+from anytraffic.dataplane.rules import Entry, Group, Table
 from anytraffic.routing.plan import Plan
 
 
@@ -32,19 +31,15 @@ class Counts(NamedTuple):
         return cls(plan.states, *entries, plan.bandwidth_mbps)
 
 
-def count_entries(switches: Iterable[Entries]) -> EntryCounts:
-    labels = flows = buckets = 0
-    for entries in switches:
-        for entry in entries.values():
-            if isinstance(entry, Group):
-                buckets += len(entry.buckets)
-                continue
-            flows += 1
-            labels += entry.table == Table.LABELS and any(
-                name == "mpls_label" or (name == "vlan_vid" and value != 0)
-                for name, value, _ in entry.match
-            )
-    return EntryCounts(labels, flows, flows + buckets)
+def kind_of(entry: Entry) -> tuple[str, int]:
+    """Whether an entry counts as `label`, `other` or `bucket`, and as how many."""
+    if isinstance(entry, Group):
+        return "bucket", len(entry.buckets)
+    if entry.table != Table.SHARED:
+        for name, value, _ in entry.match:
+            if name == "mpls_label" or (name == "vlan_vid" and value):
+                return "label", 1
+    return "other", 1
 
 
 def gain_percent(baseline: float, value: float) -> float | None:

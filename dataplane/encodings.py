@@ -28,6 +28,9 @@ class Pool(NamedTuple):
 class Encoding(Protocol):
     name: str
     pop: Action
+    bypass_pool: Pool
+    pop_bypass: tuple[tuple[Match, Action], ...]
+    """How to take a bypass's label off, depending on what lies beneath it."""
 
     def pool(self, label: Label) -> Pool: ...
 
@@ -38,6 +41,10 @@ class Encoding(Protocol):
 
     def match_discriminator(self, multicast: bool) -> Match: ...
 
+    def push_bypass(self, number: int) -> Actions: ...
+
+    def match_bypass(self, number: int) -> Match: ...
+
 
 class Mpls:
     """The label is the MPLS label, and the discriminator is its traffic class."""
@@ -46,7 +53,12 @@ class Mpls:
     pop = Action("pop_mpls", ETH_IP)
     _labelled = Field("eth_type", ETH_MPLS)
     _push = Action("push_mpls", ETH_MPLS)
-    _pool = Pool(None, range(16, 2**20))  # labels below 16 are reserved
+    _pool = Pool(None, range(16, 1_000_000))  # labels below 16 are reserved
+    bypass_pool = Pool(None, range(1_000_000, 2**20))
+    pop_bypass: tuple[tuple[Match, Action], ...] = (
+        ((Field("mpls_bos", 0),), Action("pop_mpls", ETH_MPLS)),
+        ((Field("mpls_bos", 1),), pop),
+    )
 
     def pool(self, label: Label) -> Pool:
         return self._pool
@@ -60,18 +72,28 @@ class Mpls:
     def match_discriminator(self, multicast: bool) -> Match:
         return (self._labelled, Field("mpls_tc", int(multicast)))
 
+    def push_bypass(self, number: int) -> Actions:
+        return (self._push, set_field("mpls_label", number))
+
+    def match_bypass(self, number: int) -> Match:
+        return (self._labelled, Field("mpls_label", number))
+
 
 class Vlan:
     """The discriminator is the top bit of an 802.1ad S-VLAN ID, and the label the other 11.
 
     Eleven bits are too few for a whole network, so a label is known by its number together with
     its root's Ethernet address: the frame's source, or for a merged label its destination.
+    A bypass is a second tag on top, which its priority bits tell from a tree's.
     """
 
     name = "vlan"
     pop = Action("pop_vlan")
     _push = Action("push_vlan", ETH_S_VLAN)
     _MARK = 0x800
+    _BYPASS_PRIORITY = 7
+    bypass_pool = Pool(None, range(1, 4095))
+    pop_bypass: tuple[tuple[Match, Action], ...] = (((), pop),)
 
     def pool(self, label: Label) -> Pool:
         # IDs 0 and 4095 are reserved. Merged labels keep apart, so that no two entries overlap.
@@ -90,6 +112,15 @@ class Vlan:
     def match_discriminator(self, multicast: bool) -> Match:
         value = VLAN_PRESENT | self._MARK * multicast
         return (Field("vlan_vid", value, VLAN_PRESENT | self._MARK),)
+
+    def push_bypass(self, number: int) -> Actions:
+        return (
+            self._push,
+            *(set_field(name, value) for name, value, _ in self.match_bypass(number)),
+        )
+
+    def match_bypass(self, number: int) -> Match:
+        return (Field("vlan_vid", VLAN_PRESENT | number), Field("vlan_pcp", self._BYPASS_PRIORITY))
 
 
 ENCODINGS: dict[str, Encoding] = {"mpls": Mpls(), "vlan": Vlan()}

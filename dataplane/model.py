@@ -24,6 +24,7 @@ ABSENT = -1
 """The value of a field that the packet lacks, or that a label hides from the switch."""
 
 _IP_FIELDS = ("ipv4_src", "ipv4_dst", "ip_proto", "udp_dst")
+_MPLS_FIELDS = ("mpls_label", "mpls_tc", "mpls_bos")
 _BUCKET_ORDER = ["pop_mpls", "pop_vlan", "push_mpls", "push_vlan", "set_field", "group", "output"]
 
 
@@ -33,7 +34,7 @@ class ForwardingError(AnyTrafficError):
 
 def new_packet(**fields: int) -> Packet:
     """An untagged IP packet."""
-    blank = dict.fromkeys(("mpls_label", "mpls_tc", *_IP_FIELDS), ABSENT)
+    blank = dict.fromkeys((*_MPLS_FIELDS, "vlan_pcp", *_IP_FIELDS), ABSENT)
     return blank | {"eth_type": ETH_IP, "vlan_vid": 0, "inner": (), "metadata": 0} | fields
 
 
@@ -54,6 +55,7 @@ class ModelSwitch:
     """Answers the question: out of which ports does this packet come, and looking how?"""
 
     def __init__(self, entries: Entries) -> None:
+        self.dead_ports: set[int] = set()
         self._entries = entries
         self._tables: dict[int, dict[object, _Shape]] = {}
         self.refresh(entries)
@@ -107,7 +109,8 @@ class ModelSwitch:
     def _apply(self, actions: Actions, packet: Packet, sent: list[tuple[int, Packet]]) -> None:
         for kind, value, field in actions:
             if kind == "output":
-                if value != packet["in_port"]:  # a real switch drops this silently
+                # A real switch drops both of these silently.
+                if value != packet["in_port"] and value not in self.dead_ports:
                     sent.append((value, packet.copy()))
             elif kind == "group":
                 self._apply_group(value, packet, sent)
@@ -122,7 +125,11 @@ class ModelSwitch:
         group = self._entries.get(group_id)
         if not isinstance(group, Group):
             raise ForwardingError(f"group {group_id} does not exist")
-        for bucket in group.buckets:
+        buckets = group.buckets
+        if group.watch:
+            pairs = zip(group.watch, buckets, strict=True)
+            buckets = tuple(bucket for port, bucket in pairs if port not in self.dead_ports)[:1]
+        for bucket in buckets:
             # A bucket is an action set: one action of each kind, in an order that is fixed.
             last = {(action.kind, action.field): action for action in bucket}
             ordered = sorted(last.values(), key=lambda action: _BUCKET_ORDER.index(action.kind))
@@ -133,9 +140,11 @@ def _change_tags(kind: str, eth_type: int, packet: Packet) -> None:
     """Push or pop a tag. A push saves in `inner` the fields that it hides; a pop restores them."""
     if kind in ("push_mpls", "push_vlan"):
         outer: dict[str, int] = {"vlan_vid": packet["vlan_vid"] or VLAN_PRESENT}
+        outer["vlan_pcp"] = max(0, packet["vlan_pcp"])
         if kind == "push_mpls":
             outer = dict.fromkeys(_IP_FIELDS, ABSENT) | {"eth_type": ETH_MPLS}
-            outer |= {name: max(0, packet[name]) for name in ("mpls_label", "mpls_tc")}
+            outer |= {name: max(0, packet[name]) for name in _MPLS_FIELDS}
+            outer["mpls_bos"] = int(packet["eth_type"] != ETH_MPLS)
         hidden = {name: packet[name] for name in outer}
         packet.update(outer, inner=(*packet["inner"], hidden))
         return

@@ -2,20 +2,24 @@
 
 import zlib
 from collections.abc import Iterator, Sequence
+from functools import lru_cache, partial
 
 from anytraffic.dataplane.encodings import Encoding
 from anytraffic.dataplane.rules import (
     CONTROLLER,
     ETH_IP,
+    FAILOVER_GROUPS,
+    HASHED_GROUPS,
     IGMP,
+    PORT_SET_GROUPS,
     UDP,
     Action,
     Actions,
     Entries,
-    Entry,
     Field,
     Group,
     Match,
+    Placed,
     Purpose,
     Rule,
     Table,
@@ -25,13 +29,10 @@ from anytraffic.dataplane.rules import (
 )
 from anytraffic.dataplane.ways import Ways, match_egress, match_slot
 from anytraffic.routing.plan import Label, Route
-from anytraffic.topo.network import HOST_PORT, HOST_SUBNET, Network, host_address, host_mac
+from anytraffic.topo.network import HOST_PORT, Network, host_address, host_mac
 
 FIRST_UDP_PORT = 20_000
 """A pair's first request takes all its traffic. Each further one takes one port above this."""
-
-Placed = tuple[int, Entry]
-"""An entry, with the switch that it belongs in."""
 
 # The metadata that a label's entry leaves for the shared table. The low half names the ports of
 # multicast. The high half sends unicast out of one port, or says where its slot starts.
@@ -45,28 +46,41 @@ _FROM_HOST = Field("in_port", HOST_PORT)
 _SHARED = cookie(Purpose.SHARED)
 
 
-def base_rules() -> list[Rule]:
+def base_rules(protected: bool = False) -> list[Rule]:
     """What every switch holds, whatever the plan."""
     base = cookie(Purpose.BASE)
     untagged = Field("vlan_vid", 0)
-    to_a_host = Field("ipv4_dst", int(HOST_SUBNET.network_address), int(HOST_SUBNET.netmask))
+    to_controller = (output(CONTROLLER),)
+    # A bypass may start or end on the very port that a packet came in by, and a switch drops what
+    # is sent back there. Open vSwitch lets us forget the port.
+    forget_port = (set_field("in_port", 0),) if protected else ()
     return [
         Rule(Table.PORTS, 30, (_FROM_HOST, _IP, untagged), base, goto=Table.INGRESS),
         Rule(Table.PORTS, 20, (_FROM_HOST,), base),
-        Rule(Table.PORTS, 10, (), base, goto=Table.LABELS),
+        Rule(Table.PORTS, 10, (), base, forget_port, goto=Table.LABELS),
         # A version 2 report is sent to the group, and must not travel down its tree.
-        Rule(Table.INGRESS, 40, (_IP, Field("ip_proto", IGMP)), base),
-        Rule(Table.INGRESS, 10, (_IP, to_a_host), base, (output(CONTROLLER),)),
+        Rule(Table.INGRESS, 40, (_IP, Field("ip_proto", IGMP)), base, to_controller),
+        Rule(Table.INGRESS, 10, (_IP,), base, to_controller),
     ]
+
+
+def mute_rule(source: int, address: int) -> Rule:
+    """Keeps a stream that nobody can be sent from flooding the controller."""
+    match = (_IP, Field("ipv4_dst", address))
+    return Rule(Table.INGRESS, 15, match, cookie(Purpose.MUTED, source))
 
 
 class Pipeline:
     """Makes entries for one network. It reads `switches` only to keep group IDs apart."""
 
-    def __init__(self, network: Network, encoding: Encoding, switches: Sequence[Entries]) -> None:
+    def __init__(
+        self, network: Network, encoding: Encoding, switches: Sequence[Entries], protected: bool
+    ) -> None:
         self.network = network
         self.encoding = encoding
         self._switches = switches
+        self._protected = protected
+        self._ways = lru_cache(256)(partial(Ways, network))
 
     def label_entries(self, label: Label, number: int) -> Iterator[Placed]:
         """One entry for each link of the label, and the shared entries that those rely on."""
@@ -79,20 +93,20 @@ class Pipeline:
 
     def _path(self, label: Label, match: Match, mark: int) -> Iterator[Placed]:
         for hop in label.links[1:]:
-            yield hop[0], Rule(Table.LABELS, 10, match, mark, (output(self.network.ports[hop]),))
+            yield hop[0], Rule(Table.LABELS, 10, match, mark, (self._out(self.network.ports[hop]),))
         yield label.links[-1][1], Rule(Table.LABELS, 10, match, mark, self._send(HOST_PORT))
 
     def _merged(self, label: Label, match: Match, mark: int) -> Iterator[Placed]:
         """As with LDP, the last switch but one pops the label and the egress sees plain IP."""
         for hop in label.links:
             pop = (self.encoding.pop,) if hop[1] == label.root else ()
-            actions = (*pop, output(self.network.ports[hop]))
+            actions = (*pop, self._out(self.network.ports[hop]))
             yield hop[0], Rule(Table.LABELS, 10, match, mark, actions)
         plain = (_IP, Field("vlan_vid", 0), Field("ipv4_dst", int(host_address(label.root))))
         yield label.root, Rule(Table.LABELS, 5, plain, _SHARED, (output(HOST_PORT),))
 
     def _tree(self, label: Label, match: Match, mark: int) -> Iterator[Placed]:
-        ways = Ways(self.network, label)
+        ways = self._ways(label)
         copies = self._multicast_ports(label)
         for _, node in label.links:
             multicast, onward = copies.get(node, []), ways.onward.get(node, [])
@@ -102,7 +116,7 @@ class Pipeline:
                 actions, groups = self._replicate(node, multicast)
                 yield from groups
             elif len(onward) == 1 and not is_exit and multicast in ([], onward):
-                actions = (output(onward[0]),)
+                actions = (self._out(onward[0]),)
             elif not onward and not multicast:
                 actions = self._deliver_unicast(node)
             else:  # the two kinds of traffic part here, or unicast has a choice to make
@@ -137,7 +151,7 @@ class Pipeline:
                 slot = (match_slot(self.network, node, ways.offsets[node], port),)
             else:
                 steering = (_TAKE_PORT | port) << 32
-            add(False, 10, (Field("metadata", steering, _STEERING), *slot), (output(port),))
+            add(False, 10, (Field("metadata", steering, _STEERING), *slot), (self._out(port),))
         return steering | port_set, placed
 
     def classifier(
@@ -153,7 +167,7 @@ class Pipeline:
                 actions = push + copy
             else:
                 buckets = tuple(
-                    (*self.encoding.push(each, label_number, True), output(port))
+                    (*self.encoding.push(each, label_number, True), self._out(port))
                     for each, label_number in zip(route.labels, label_numbers, strict=True)
                     for port in self._multicast_ports(each)[source]
                 )
@@ -168,10 +182,10 @@ class Pipeline:
         if udp_port != FIRST_UDP_PORT:
             priority, match = 30, (*match, Field("ip_proto", UDP), Field("udp_dst", udp_port))
         steered = len(label.exits) > 1
-        way = Ways(self.network, label).address(destination) if steered else host_mac(destination)
+        way = self._ways(label).address(destination) if steered else host_mac(destination)
         actions = (set_field("eth_dst", way), *push)
         if not label.merged:
-            actions += (output(self.network.ports[route.links[0]]),)
+            actions += (self._out(self.network.ports[route.links[0]]),)
         mark = cookie(Purpose.UNICAST_REQUEST, source, number)
         goto = Table.LABELS if label.merged else None
         return [(source, Rule(Table.INGRESS, priority, match, mark, actions, None, goto))]
@@ -182,8 +196,11 @@ class Pipeline:
             ports.setdefault(hop[0], []).append(self.network.ports[hop])
         return ports
 
+    def _out(self, port: int) -> Action:
+        return Action("group", FAILOVER_GROUPS + port) if self._protected else output(port)
+
     def _send(self, port: int) -> Actions:
-        return (self.encoding.pop, output(port)) if port == HOST_PORT else (output(port),)
+        return (self.encoding.pop, output(port)) if port == HOST_PORT else (self._out(port),)
 
     def _deliver_unicast(self, node: int) -> Actions:
         return (set_field("eth_dst", host_mac(node)), *self._send(HOST_PORT))
@@ -199,14 +216,16 @@ class Pipeline:
         self, node: int, buckets: tuple[Actions, ...], group_id: int = 0
     ) -> tuple[Actions, list[Placed]]:
         """Without an ID, a group takes one from a hash, so that equal groups get the same."""
-        group = Group(group_id or 2**28 | zlib.crc32(repr(buckets).encode()) % 2**28, buckets)
+        group = Group(
+            group_id or HASHED_GROUPS + zlib.crc32(repr(buckets).encode()) % 2**29, buckets
+        )
         while self._switches[node].get(group.id, group) != group:
             group = Group(group.id + 1, buckets)
         return (Action("group", group.id),), [(node, group)]
 
 
 def _port_set_id(ports: list[int]) -> int:
-    """A bitmap with port 1 as its lowest bit; 0 for several ports that do not all fit in one."""
+    """From a bitmap with port 1 as its lowest bit; 0 for several ports that fit in none."""
     if max(ports) <= 24:
-        return sum(1 << (port - 1) for port in ports)
-    return 2**24 | ports[0] if len(ports) == 1 else 0
+        return PORT_SET_GROUPS + sum(1 << (port - 1) for port in ports)
+    return PORT_SET_GROUPS + 2**24 + ports[0] if len(ports) == 1 else 0

@@ -37,10 +37,18 @@ class Purpose(IntEnum):
     MERGED = 5
     SHARED = 6
     BASE = 7
+    BYPASS = 8
+    MUTED = 9
 
 
 OUR_COOKIES = (0x00A0_0000_0000_0000, 0xFFF0_0000_0000_0000)
 """Value and mask. The controller leaves entries with other cookies alone."""
+
+OUR_GROUPS = range(1_000_000_000, 2_000_000_000)
+"""The controller leaves groups with other IDs alone."""
+PORT_SET_GROUPS = 1_000_000_000
+HASHED_GROUPS = 1_100_000_000
+FAILOVER_GROUPS = 1_900_000_000
 
 
 def cookie(purpose: Purpose, node: int | None = None, number: int = 0) -> int:
@@ -119,24 +127,33 @@ class Rule(NamedTuple):
 
 
 class Group(NamedTuple):
-    """A group of type `all`: each bucket gets a copy of the packet."""
+    """A group of type `all`, in which each bucket gets a copy of the packet.
+
+    With a port to `watch` for each bucket it is of type fast failover instead: only the first
+    bucket whose port is alive gets the packet.
+    """
 
     id: int
     buckets: tuple[Actions, ...]
+    watch: tuple[int, ...] = ()
 
     @property
     def key(self) -> int:
         return self.id
 
     def __str__(self) -> str:
-        buckets = (f"bucket=actions={_joined(bucket)}" for bucket in self.buckets)
-        return _joined([f"group_id={self.id}", "type=all", *buckets])
+        heads = [f"watch_port:{port}," for port in self.watch] or [""] * len(self.buckets)
+        pairs = zip(heads, self.buckets, strict=True)
+        buckets = (f"bucket={head}actions={_joined(bucket)}" for head, bucket in pairs)
+        return _joined([f"group_id={self.id}", f"type={'ff' if self.watch else 'all'}", *buckets])
 
 
 Entry = Rule | Group
 Key = tuple[int, int, Match] | int
 Entries = dict[Key, Entry]
 """All that one switch holds."""
+Placed = tuple[int, Entry]
+"""An entry, with the switch that it belongs in."""
 
 _OFCTL_NAMES = {"ipv4_src": "nw_src", "ipv4_dst": "nw_dst"}
 

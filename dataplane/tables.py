@@ -1,19 +1,18 @@
 """The entries that every switch should hold, kept up to date as routes come and go."""
 
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from itertools import chain, count
 
-from anytraffic.dataplane.encodings import Encoding, Pool
-from anytraffic.dataplane.pipeline import FIRST_UDP_PORT, Pipeline, Placed, base_rules
-from anytraffic.dataplane.rules import Entries, Key
+from anytraffic.dataplane.counts import EntryCounts, kind_of
+from anytraffic.dataplane.encodings import Encoding
+from anytraffic.dataplane.numbers import LabelNumbers, UdpPorts
+from anytraffic.dataplane.pipeline import Pipeline, base_rules, mute_rule
+from anytraffic.dataplane.protection import bypass_entries
+from anytraffic.dataplane.rules import Entries, Key, Placed
+from anytraffic.routing.bypasses import Bypass, find_bypasses
 from anytraffic.routing.plan import Label, Plan, Route
-from anytraffic.topo.errors import InputError
-from anytraffic.topo.network import Network
-
-MAX_REQUESTS_PER_PAIR = 10_000
-"""Their UDP ports then stay below the range from which Linux picks ports for programs."""
+from anytraffic.topo.network import Hop, Network
 
 Place = tuple[int, Key]
 """A switch, and the key of an entry in it."""
@@ -29,96 +28,126 @@ class _HeldLabel:
 class Tables:
     """The desired entries. A change costs in proportion to its route, not to the whole plan.
 
-    Requests are known by number, from 1.
+    Requests are known by number, from 1. A label never changes: a changed tree is a new label
+    under a new number, so that each packet travels wholly on the old tree or on the new.
     """
 
-    def __init__(self, network: Network, encoding: Encoding) -> None:
+    def __init__(self, network: Network, encoding: Encoding, protected: bool = False) -> None:
         self.network = network
         self.encoding = encoding
+        self.protected = protected
         self.switches: list[Entries] = [{} for _ in network.nodes]
         self.routes: dict[int, Route] = {}
-        self.udp_ports: dict[int, int] = {}
-        """The UDP port on which a packet is taken for each request."""
-        self._pipeline = Pipeline(network, encoding, self.switches)
-        self._users: Counter[Place] = Counter()
+        self.udp_ports = UdpPorts(network)
+        self.bypasses: dict[Hop, tuple[Bypass, int]] = {}
+        """Each hop's bypass, with the number of its label."""
+        self._pipeline = Pipeline(network, encoding, self.switches, protected)
+        self._numbers = LabelNumbers(network, encoding.name)
+        self._users: dict[Place, int] = {}
+        self._tally: Counter[str] = Counter()
         self._changed: set[Place] = set()
         self._labels: dict[Label, _HeldLabel] = {}
-        self._numbers: dict[Pool, set[int]] = {}
-        self._last_number: dict[Pool, int] = {}
-        self._streams: dict[tuple[int, object], set[int]] = {}
-        self._hold((node, rule) for node in range(len(network)) for rule in base_rules())
+        self._owned: dict[object, list[Place]] = {}
+        self._hold((node, rule) for node in range(len(network)) for rule in base_rules(protected))
 
     @classmethod
-    def of_plan(cls, plan: Plan, encoding: Encoding) -> "Tables":
-        tables = cls(plan.network, encoding)
+    def of_plan(cls, plan: Plan, encoding: Encoding, protected: bool = False) -> "Tables":
+        tables = cls(plan.network, encoding, protected)
+        if protected:
+            tables.set_bypasses(find_bypasses(plan.network))
         for number, route in enumerate(plan.routes, 1):
-            tables.add(number, route)
+            tables.set_route(number, route)
         return tables
 
     @property
     def plan(self) -> Plan:
-        return Plan(self.network, tuple(self.routes.values()))
+        return Plan(self.network, tuple(self.routes[number] for number in sorted(self.routes)))
+
+    @property
+    def counts(self) -> EntryCounts:
+        flows = self._tally["label"] + self._tally["other"]
+        return EntryCounts(self._tally["label"], flows, flows + self._tally["bucket"])
 
     def label_number(self, label: Label) -> int:
         return self._labels[label].number
 
-    def add(self, number: int, route: Route) -> None:
-        """Add a request, with any of its labels that are new."""
-        self.udp_ports[number] = udp_port = self._take_udp_port(route)
-        numbers = [self._hold_label(label) for label in route.labels]
-        self._hold(self._pipeline.classifier(number, route, numbers, udp_port))
-        self.routes[number] = route
+    def set_route(self, number: int, route: Route | None, numbers: Sequence[int] = ()) -> None:
+        """Give a request a route, or take it away. `numbers` prescribes those of new labels."""
+        old = self.routes.pop(number, None)
+        entries: list[Placed] = []
+        if route:
+            port = self.udp_ports.take(number, route.request)
+            wanted: Sequence[int | None] = numbers or [None] * len(route.labels)
+            numbers = list(map(self._hold_label, route.labels, wanted))
+            entries = self._pipeline.classifier(number, route, numbers, port)
+            self.routes[number] = route
+        self._replace(number, entries)
+        for label in old.labels if old else ():
+            self._release_label(label)
+
+    def set_bypasses(
+        self, bypasses: Mapping[Hop, Bypass], numbers: Mapping[Hop, int] | None = None
+    ) -> None:
+        """Renew the bypasses that differ from these."""
+        pool = self.encoding.bypass_pool
+        for hop, bypass in bypasses.items():
+            old = self.bypasses.get(hop)
+            if old is None or old[0] != bypass:
+                number = self._numbers.take(pool, numbers[hop] if numbers else None)
+                self.bypasses[hop] = (bypass, number)
+                self._replace(hop, bypass_entries(self.network, self.encoding, hop, bypass, number))
+                if old:
+                    self._numbers.free(pool, old[1])
+
+    def set_muted(self, source: int, address: int, muted: bool) -> None:
+        """Drop at the ingress what no request takes, where it would go to the controller."""
+        self._replace(("muted", source, address), [(source, mute_rule(source, address))] * muted)
 
     def take_changes(self) -> set[Place]:
         """The places whose entries came, went or changed since the last call."""
         changed, self._changed = self._changed, set()
         return changed
 
-    def _take_udp_port(self, route: Route) -> int:
-        request = route.request
-        taken = self._streams.setdefault(
-            (request.source, request.group or request.destinations), set()
-        )
-        port = next(port for port in count(FIRST_UDP_PORT) if port not in taken)
-        limit = 1 if request.multicast else MAX_REQUESTS_PER_PAIR
-        if len(taken) == limit:
-            raise InputError(
-                f"{request.describe(self.network)} is requested more than {limit:,} time(s)"
-            )
-        taken.add(port)
-        return port
+    def _replace(self, owner: object, entries: Iterable[Placed]) -> None:
+        self._release(self._owned.pop(owner, ()))
+        if places := self._hold(entries):
+            self._owned[owner] = places
 
-    def _hold_label(self, label: Label) -> int:
-        if label not in self._labels:
-            number = self._take_number(label)
+    def _hold_label(self, label: Label, number: int | None) -> int:
+        held = self._labels.get(label)
+        if held is None:
+            number = self._numbers.take(self.encoding.pool(label), number)
             places = self._hold(self._pipeline.label_entries(label, number))
-            self._labels[label] = _HeldLabel(number, places)
-        self._labels[label].users += 1
-        return self._labels[label].number
+            held = self._labels[label] = _HeldLabel(number, places)
+        held.users += 1
+        return held.number
 
-    def _take_number(self, label: Label) -> int:
-        """The next free number, going round, so that one just freed is the last to return."""
-        pool = self.encoding.pool(label)
-        taken = self._numbers.setdefault(pool, set())
-        if len(taken) == len(pool.numbers):
-            where = "" if pool.owner is None else f" at {self.network.names[pool.owner]}"
-            advice = "plan fewer requests" + ("" if pool.owner is None else " or use MPLS")
-            raise InputError(
-                f"the plan needs more than the {len(pool.numbers):,} labels that "
-                f"{self.encoding.name.upper()} offers{where}: {advice}"
-            )
-        start = self._last_number.get(pool, pool.numbers.stop) + 1
-        candidates = chain(range(start, pool.numbers.stop), pool.numbers)
-        number = self._last_number[pool] = next(n for n in candidates if n not in taken)
-        taken.add(number)
-        return number
+    def _release_label(self, label: Label) -> None:
+        held = self._labels[label]
+        held.users -= 1
+        if not held.users:
+            self._release(held.places)
+            self._numbers.free(self.encoding.pool(label), held.number)
+            del self._labels[label]
 
     def _hold(self, entries: Iterable[Placed]) -> list[Place]:
         places = []
         for node, entry in entries:
             place = (node, entry.key)
-            self.switches[node][place[1]] = entry
             places.append(place)
-        self._users.update(places)
-        self._changed.update(places)
+            users = self._users[place] = self._users.get(place, 0) + 1
+            if users == 1:
+                self.switches[node][place[1]] = entry
+                self._changed.add(place)
+                kind, size = kind_of(entry)
+                self._tally[kind] += size
         return places
+
+    def _release(self, places: Iterable[Place]) -> None:
+        for place in places:
+            if users := self._users.pop(place) - 1:
+                self._users[place] = users
+            else:
+                self._changed.add(place)
+                kind, size = kind_of(self.switches[place[0]].pop(place[1]))
+                self._tally[kind] -= size

@@ -44,6 +44,13 @@ class ModelNetwork:
         for node, key in places:
             self._switches[node].refresh([key])
 
+    def set_down(self, hops: Iterable[Hop]) -> None:
+        """Make these the hops that carry nothing."""
+        for switch in self._switches:
+            switch.dead_ports.clear()
+        for hop in hops:
+            self._switches[hop[0]].dead_ports.add(self.network.ports[hop])
+
     def walk(self, source: int, packet: Packet) -> Journey:
         """Follow a packet from a host, and all its copies, until none is left."""
         network, journey = self.network, Journey([], [])

@@ -66,21 +66,24 @@ class Ways:
         return host_mac(node) | _spread(self._bits[node])
 
 
+def trim(network: Network, label: Label) -> Label:
+    """The label without the exits whose way is too long: the same object, if it has none."""
+    if len(label.exits) < 2:
+        return label
+    exits = frozenset(filter(Ways(network, label).fits, label.exits))
+    if exits == label.exits:
+        return label
+    return replace(label, links=label.links_to(label.members | exits), exits=exits)
+
+
 def fit_ways(plan: Plan) -> tuple[Plan, int]:
     """Take from each tree the exits whose way is too long for the field.
 
     Unicast bound for them gets a path of its own over the same links. Returns the new plan and
     the number of requests that were moved so.
     """
-    trimmed = {}
-    for label in plan.labels:
-        if len(label.exits) > 1:
-            ways = Ways(plan.network, label)
-            exits = frozenset(filter(ways.fits, label.exits))
-            if exits != label.exits:
-                trimmed[label] = replace(
-                    label, links=label.links_to(label.members | exits), exits=exits
-                )
+    fitted = ((label, trim(plan.network, label)) for label in plan.labels)
+    trimmed = {label: new for label, new in fitted if new is not label}
     if not trimmed:
         return plan, 0
     routes, moved = [], 0

@@ -102,7 +102,8 @@ def rules_texts(built: Build, node: int) -> tuple[str, str]:
     head = [f"{_RULES_MARK} {named(node)}", f"# port {HOST_PORT}: {host_name(node)}"]
     head += [f"# port {network.ports[node, n]}: {named(n)}" for n in network.neighbours[node]]
     entries = built.tables.switches[node].values()
-    groups = sorted(entry for entry in entries if isinstance(entry, Group))
+    groups = [entry for entry in entries if isinstance(entry, Group)]
+    groups.sort(key=lambda group: (not group.watch, group.id))  # the others use failover groups
     rules = [entry for entry in entries if isinstance(entry, Rule)]
     rules.sort(key=lambda rule: (rule.table, -rule.priority))
     return "\n".join([*head, *map(str, groups), ""]), "\n".join([*head, *map(str, rules), ""])

@@ -8,9 +8,10 @@ from typing import Any
 
 from anytraffic.controller import client
 from anytraffic.controller.process import ControllerProcess
+from anytraffic.controller.settings import Settings
 from anytraffic.dataplane.case import Case
 from anytraffic.dataplane.counts import EntryCounts
-from anytraffic.dataplane.emulation import bridges, ledger
+from anytraffic.dataplane.emulation import bridges, daemons, ledger
 from anytraffic.dataplane.emulation.emulation import Emulation, check_size, claim_machine
 from anytraffic.dataplane.emulation.shaping import Shaping
 from anytraffic.dataplane.emulation.system import wait_until
@@ -27,6 +28,7 @@ class Machine:
     datapath: str = "auto"
     shaping: Shaping = field(default_factory=Shaping)
     controller_port: int = 6653
+    query_seconds: float = Settings.query_seconds
 
 
 class Bench:
@@ -45,7 +47,8 @@ class Bench:
         return self.call("PUT", "/plan", case.to_document())
 
     def state(self) -> dict[str, Any]:
-        """The plan in force, and the counts that it predicts."""
+        """The plan in force and the counts that it predicts, once unused entries have gone."""
+        wait_until(lambda: self.call("GET", "/health")["settled"], 60)
         return self.call("GET", "/state")
 
     def check_counts(self, state: dict[str, Any]) -> list[EntryCounts]:
@@ -78,10 +81,14 @@ def open_bench(network: Network, machine: Machine | None = None) -> Iterator[Ben
         shells = stack.enter_context(ExitStack())  # collected last, once they have been ended
         environment = stack.enter_context(claim_machine())
         controller = stack.enter_context(
-            ControllerProcess(
-                machine.controller_port, ledger.API_SOCKET, ledger.CONTROLLER_FOLDER, environment
-            )
+            ControllerProcess(machine.controller_port, ledger.API_SOCKET, ledger.CONTROLLER_FOLDER)
         )
+        settings = Settings(
+            linger_seconds=Settings.linger_seconds + machine.shaping.longest_seconds(network),
+            query_seconds=machine.query_seconds,
+            switch_users=daemons.switch_users(),
+        )
+        controller.start(settings, environment)
         emulation = Emulation(network, machine.shaping, controller.port)
         shells.callback(emulation.net.release)
         emulation.start(environment, machine.datapath)

@@ -30,6 +30,12 @@ class Options:
     beta: float = _option(0.3, "offset of the maximum deficit", between=(0, 1))
     gamma: float = _option(0.5, "weight of cost against hops at a branch node", between=(0, 1))
     sigma: float = _option(2.0, "reward for keeping destinations together", between=(0, math.inf))
+    deterioration_weight: float = _option(
+        0.6, "weight of states against bandwidth in a live tree's deterioration", between=(0, 1)
+    )
+    deterioration_threshold: float = _option(
+        0.2, "the deterioration above which a live tree is recomputed", between=(0, math.inf)
+    )
     seed: int = _option(1, "seed of the workload and of every random choice")
 
     def __post_init__(self) -> None:

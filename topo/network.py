@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import difflib
+import math
 import re
 import unicodedata
 from bisect import bisect
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from functools import cached_property
 from ipaddress import IPv4Address, IPv4Network
 from typing import Any
@@ -142,6 +143,21 @@ class Network:
         nearest = nearest or difflib.get_close_matches(wanted, around, n=1, cutoff=0.01)
         hint = f"; did you mean {some([self.names[known[key][0]] for key in nearest])}?"
         raise InputError(f"unknown node {shown(name)} in {self.name}{hint if nearest else ''}")
+
+    def find_hop(self, a: str, b: str) -> Hop:
+        """The link between two nodes, given as for `find`."""
+        hop = (self.find(a), self.find(b))
+        if hop not in self.link_at:
+            here, there = (shown(self.names[node]) for node in hop)
+            others = some([self.names[node] for node in self.neighbours[hop[0]]])
+            raise InputError(f"no link joins {here} and {there}; {here} has links to {others}")
+        return hop
+
+    def with_capacity(self, mbps: float | None) -> Network:
+        """The network with the same capacity on every link, or with none."""
+        if mbps is not None and not 0 <= mbps < math.inf:
+            raise InputError(f"a capacity of {mbps:g} Mbit/s is negative or not finite")
+        return replace(self, links=tuple(replace(link, capacity_mbps=mbps) for link in self.links))
 
     @cached_property
     def _part_of(self) -> dict[int, int]:

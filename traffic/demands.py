@@ -26,7 +26,7 @@ from anytraffic.traffic.request import (
     Request,
     check_delay_bound,
     check_ends,
-    check_group,
+    group_address,
     with_groups,
 )
 from anytraffic.traffic.workload import MAX_REQUESTS
@@ -184,13 +184,7 @@ class _Reader:
     def _group(self, value: Any, source: int | None) -> IPv4Address | None:
         if is_blank(value):
             return None
-        try:
-            group = IPv4Address(str(value).strip())
-        except ValueError:
-            raise InputError(
-                f"the group {shown(value)} is not a multicast address such as 232.1.1.1"
-            ) from None
-        check_group(group)
+        group = group_address(value)
         if source is not None:
             if (source, group) in self._groups:
                 raise InputError(

@@ -9,7 +9,7 @@ from ipaddress import IPv4Address, IPv4Network
 from itertools import count
 from typing import Any
 
-from anytraffic.topo.errors import InputError
+from anytraffic.topo.errors import InputError, shown
 from anytraffic.topo.network import Network
 
 SD_MBPS = 2.0
@@ -76,6 +76,18 @@ def check_ends(source: int, destinations: tuple[int, ...]) -> None:
         raise InputError("the source is among its own destinations")
     if len(set(destinations)) != len(destinations):
         raise InputError("a destination is given twice")
+
+
+def group_address(value: object) -> IPv4Address:
+    """The group that a user's text names."""
+    try:
+        group = IPv4Address(str(value).strip())
+    except ValueError:
+        raise InputError(
+            f"the group {shown(value)} is not a multicast address such as 232.1.1.1"
+        ) from None
+    check_group(group)
+    return group
 
 
 def check_group(group: IPv4Address) -> None:

@@ -16,7 +16,7 @@ MARK = "external_ids:anytraffic=true"
 PACKET_INS_PER_SECOND = 200
 
 _TRIAL_BRIDGE = "anytraffic0"
-_LABEL_MATCH = re.compile(r"mpls_label=|vlan_tci=0x1[0-9a-f]{3}/0x17ff")
+_LABEL_MATCH = re.compile(r"mpls_label=|vlan_tci=0x1[0-9a-f]{3}/0x17ff|dl_vlan_pcp=")
 
 
 def vsctl(*commands: Iterable[str], wait: bool = True) -> str:

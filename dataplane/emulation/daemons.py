@@ -31,6 +31,12 @@ def pid_of(daemon: str) -> int | None:
     return None
 
 
+def switch_users() -> list[int]:
+    """The user of a switch daemon that is running already. Not every system runs it as root."""
+    pid = pid_of(SWITCH)
+    return [int(Path(f"/proc/{pid}/status").read_text().split("Uid:")[1].split()[0])] if pid else []
+
+
 def is_ours(daemon: str) -> bool:
     pid = pid_of(daemon)
     return pid is not None and bytes(OVS_FOLDER) in Path(f"/proc/{pid}/cmdline").read_bytes()

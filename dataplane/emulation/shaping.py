@@ -43,6 +43,15 @@ class Shaping:
             if not 0 <= delay <= MAX_DELAY_MS:
                 raise InputError(f"{name} cannot delay by {delay:g} ms: use 0 to {MAX_DELAY_MS:,}")
 
+    def longest_seconds(self, network: Network) -> float:
+        """A bound on the time that shaping adds to a path which passes no switch twice."""
+        waits = [
+            self.delay_ms(link) / 1000 + (8 * self.queue_bytes(link) / 1e6 / mbps if mbps else 0)
+            for link in network.links
+            for mbps in [self.mbps(link)]
+        ]
+        return sum(sorted(waits, reverse=True)[: len(network) - 1])
+
     def queue_bytes(self, link: Link) -> float:
         mbps = self.mbps(link)
         if mbps is None:

@@ -89,6 +89,12 @@ def set_up_host(network: Network, node: int, pid: int) -> None:
         )
 
 
+def set_link(network: Network, hop: Hop, up: bool) -> None:
+    """Cut a trunk or bring it back, as Mininet's `link` does."""
+    ends = (trunk_interface(network, end) for end in (hop, hop[::-1]))
+    ip_batch(f"link set {interface} {'up' if up else 'down'}" for interface in ends)
+
+
 def _turn_ipv6_off(interface: str) -> None:
     setting = Path(f"/proc/sys/net/ipv6/conf/{interface}/disable_ipv6")
     if setting.exists():

@@ -1,0 +1,50 @@
+"""What the commands share that act on the running testbed."""
+
+import argparse
+from typing import Any
+
+from anytraffic.cli.output import add_json, printable
+from anytraffic.controller import client
+from anytraffic.dataplane.emulation import ledger
+from anytraffic.dataplane.emulation.system import require_root
+from anytraffic.topo.errors import AnyTrafficError
+
+
+def started_testbed() -> dict[str, Any]:
+    """The record of the running testbed, whose hosts are up."""
+    require_root()
+    record = ledger.require_running()
+    if "host_pids" not in record:
+        raise AnyTrafficError("the testbed's hosts are still starting")
+    return record
+
+
+def ask(method: str, route: str, body: object = None, seconds: float = 120) -> dict[str, Any]:
+    return client.call(ledger.API_SOCKET, method, route, body, seconds)
+
+
+def add_membership(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("group", metavar="GROUP", help="a multicast address, such as 232.1.1.1")
+    parser.add_argument("node", metavar="NODE", help="a node's name, or h5 or s5")
+    parser.add_argument("--source", metavar="NODE", help="only for this source (default: all)")
+    add_json(parser)
+
+
+def ask_membership(route: str, arguments: argparse.Namespace) -> dict[str, Any]:
+    started_testbed()
+    return ask("POST", route, {key: getattr(arguments, key) for key in ("group", "node", "source")})
+
+
+def print_troubles(summary: dict[str, Any]) -> None:
+    """The links that are down, the receivers that are cut off, and the requests refused."""
+    if summary["links_down"]:
+        print(printable("Links down: " + ", ".join(map(" - ".join, summary["links_down"]))))
+    lost: dict[str, int] = {}
+    for request in summary["cut_off"]:
+        for name in request["destinations"]:
+            lost[name] = lost.get(name, 0) + 1
+    if lost:
+        named = (f"{name} (from {streams:,} request(s))" for name, streams in lost.items())
+        print(printable("Cut off: " + ", ".join(named)))
+    if summary["blocked"]:
+        print(f"Blocked so far for want of room: {summary['blocked']:,}")

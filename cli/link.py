@@ -1,0 +1,49 @@
+"""`anytraffic link`: cut a link of the running testbed, or bring it back."""
+
+import argparse
+import logging
+
+from anytraffic.cli.held import ask, print_troubles, started_testbed
+from anytraffic.cli.output import add_json, printable
+from anytraffic.controller.client import ControllerLost
+from anytraffic.dataplane.emulation.system import wait_until
+from anytraffic.dataplane.emulation.wiring import set_link
+from anytraffic.experiments.store import json_text
+from anytraffic.topo.errors import AnyTrafficError
+from anytraffic.topo.network import Network
+
+log = logging.getLogger(__name__)
+
+ANSWER_SECONDS = 3
+NOTICE_SECONDS = 10
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("state", choices=("down", "up"))
+    parser.add_argument("a", metavar="A", help="a node's name, or h5 or s5")
+    parser.add_argument("b", metavar="B", help="its neighbour")
+    add_json(parser)
+
+
+def run(arguments: argparse.Namespace) -> None:
+    """The cut itself needs no controller, so that protection can be tried with that stopped."""
+    network = Network.from_document(started_testbed()["topology"])
+    hop, up = network.find_hop(arguments.a, arguments.b), arguments.state == "up"
+    ends = [network.names[node] for node in sorted(hop)]
+    set_link(network, hop, up)
+    summary = {}
+    try:
+        ask("GET", "/health", seconds=ANSWER_SECONDS)
+        if not wait_until(
+            lambda: (ends in ask("GET", "/summary")["links_down"]) != up, NOTICE_SECONDS
+        ):
+            raise AnyTrafficError("the controller does not see the link so; is a switch down?")
+        summary = ask("GET", "/summary")
+    except ControllerLost:
+        log.warning("The controller does not answer, and will repair once it does")
+    if arguments.json:
+        print(json_text({"a": ends[0], "b": ends[1], "up": up} | summary), end="")
+        return
+    print(printable(f"The link between {ends[0]} and {ends[1]} is {arguments.state}."))
+    if summary:
+        print_troubles(summary)

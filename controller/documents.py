@@ -1,0 +1,66 @@
+"""What the control API says of a live network, as JSON values."""
+
+from typing import Any
+
+from anytraffic.dataplane.live import LiveNetwork
+from anytraffic.routing.live.members import NOTHING, Filter
+
+Document = dict[str, Any]
+
+
+def summary(live: LiveNetwork) -> Document:
+    """The five counts, and what is amiss."""
+    names, requests = live.network.names, live.router.book.requests
+    down = live.router.room.down
+    return live.counts._asdict() | {
+        "blocked": live.blocked,
+        "recomputations": live.router.follower.recomputations,
+        "links_down": [[names[a], names[b]] for a, b in sorted(down) if a < b],
+        "cut_off": [
+            requests[number].to_document(live.network)
+            | {"number": number, "destinations": [names[node] for node in nodes]}
+            for number, nodes in live.router.unserved().items()
+        ],
+    }
+
+
+def routes(live: LiveNetwork) -> Document:
+    """The labels and requests as in a plan, with the numbers that the switches know them by."""
+    tables, plan = live.tables, live.tables.plan
+    document = plan.to_document()
+    document["label_numbers"] = list(map(tables.label_number, plan.labels))
+    for number, item in zip(sorted(tables.routes), document["requests"], strict=True):
+        item.update(number=number, udp_port=tables.udp_ports[number])
+    return document
+
+
+def members(live: LiveNetwork) -> list[Document]:
+    names = live.network.names
+
+    def described(wishes: Filter) -> Document:
+        sources = [names[node] for node in sorted(wishes.sources)]
+        return {"mode": "exclude" if wishes.exclude else "include", "sources": sources}
+
+    return [
+        {"group": str(group), "node": names[node], "by": by, **described(wishes)}
+        for group in sorted(live.members)
+        for node, member in sorted(live.members.of(group).items())
+        for by, wishes in (("hand", member.pinned), ("igmp", member.reported))
+        if wishes != NOTHING
+    ]
+
+
+def links(live: LiveNetwork) -> list[Document]:
+    names, room, bypasses = live.network.names, live.router.room, live.tables.bypasses
+    return [
+        {
+            "a": names[link.a],
+            "b": names[link.b],
+            "up": (link.a, link.b) not in room.down,
+            "capacity_mbps": link.capacity_mbps,
+            "reserved_mbps": [round(room.load_mbps[hop], 6) + 0.0 for hop in (there, there[::-1])],
+            "bypass": [names[node] for node in bypasses[there][0]] if bypasses else None,
+        }
+        for link in live.network.links
+        for there in [(link.a, link.b)]
+    ]

@@ -1,0 +1,124 @@
+"""Act on what hosts send to the controller: IGMP, and the first packets of new streams."""
+
+import logging
+from collections import Counter
+from ipaddress import IPv4Address
+
+from anytraffic.controller import igmp
+from anytraffic.dataplane.live import LiveNetwork
+from anytraffic.dataplane.rules import ETH_IP, IGMP
+from anytraffic.routing.live.members import NOTHING
+from anytraffic.routing.live.router import Refused
+from anytraffic.routing.paths import NoPathError
+from anytraffic.topo.network import HOST_SUBNET
+from anytraffic.traffic.request import CONTROL_GROUPS, Request
+
+log = logging.getLogger(__name__)
+
+MAX_GROUPS = 1024
+"""The most groups that one host may join by IGMP."""
+MAX_LEARNT = 256
+"""The most groups that one host may be learnt to send to, and the most streams muted there."""
+MUTE_SECONDS = 2.0
+
+_ETHERNET_BYTES = 14
+
+
+class Hosts:
+    """It changes the live network, and leaves the commit to its caller. Times are arguments."""
+
+    def __init__(self, live: LiveNetwork, query_seconds: float, now: float) -> None:
+        self._live = live
+        self._silence_seconds = 2 * query_seconds + igmp.RESPONSE_SECONDS
+        self._heard: dict[tuple[IPv4Address, int], float] = {
+            (group, node): now
+            for group in live.members
+            for node, member in live.members.of(group).items()
+            if member.reported != NOTHING
+        }
+        self._groups_at = Counter(node for _, node in self._heard)
+        self._muted: dict[tuple[int, IPv4Address], float] = {}
+
+    def receive(self, node: int, frame: bytes, now: float) -> IPv4Address | None:
+        """Take a frame from a host. Returns its destination, if it is data that wants a way."""
+        packet = frame[_ETHERNET_BYTES:]
+        if int.from_bytes(frame[12:14]) != ETH_IP or len(packet) < 20 or packet[0] >> 4 != 4:
+            return None
+        if packet[9] == IGMP:
+            message = packet[4 * (packet[0] & 0xF) : int.from_bytes(packet[2:4])]
+            for record in igmp.read_records(message):
+                self._report(node, record, now)
+            return None
+        target = IPv4Address(packet[16:20])
+        if (node, target) not in self._muted and not self._live.is_routed(node, target):
+            self._set_up(node, target)
+            if not self._live.is_routed(node, target):
+                self._mute(node, target, now)
+        return target
+
+    def wake(self, group: IPv4Address) -> None:
+        """A group has a new member: serve the sources that were sending to nobody."""
+        for source, target in [stream for stream in self._muted if stream[1] == group]:
+            self._set_up(source, target)
+            if self._live.is_routed(source, target):
+                self._unmute(source, target)
+
+    def is_due(self, now: float) -> bool:
+        """Whether `expire` has anything to do."""
+        oldest, muted = (next(iter(t.values()), now) for t in (self._heard, self._muted))
+        return oldest < now - self._silence_seconds or muted < now - MUTE_SECONDS
+
+    def expire(self, now: float) -> None:
+        """Drop the members that missed two queries, and hear whether muted streams still flow."""
+        for (group, node), heard in list(self._heard.items()):
+            if heard < now - self._silence_seconds:
+                log.info("%s is silent, and leaves %s", self._live.network.names[node], group)
+                self._forget(group, node)
+                self._live.report(group, node, NOTHING)
+        for stream in [s for s, since in self._muted.items() if since < now - MUTE_SECONDS]:
+            self._unmute(*stream)
+
+    def _report(self, node: int, record: igmp.Record, now: float) -> None:
+        live, group = self._live, record.group
+        sources = frozenset(n for n in map(self._node_at, record.sources) if n is not None)
+        wishes = record.applied(live.members.get(group, node).reported, sources)
+        self._forget(group, node)
+        if wishes != NOTHING:
+            if self._groups_at[node] >= MAX_GROUPS:
+                return
+            self._heard[group, node] = now
+            self._groups_at[node] += 1
+        try:
+            live.report(group, node, wishes)
+        except Refused as refusal:
+            log.warning("%s joins %s: %s", live.network.names[node], group, refusal)
+        self.wake(group)
+
+    def _forget(self, group: IPv4Address, node: int) -> None:
+        if self._heard.pop((group, node), None) is not None:
+            self._groups_at[node] -= 1
+
+    def _set_up(self, source: int, target: IPv4Address) -> None:
+        live, destination = self._live, self._node_at(target)
+        requested = live.tables.udp_ports.first(source, int(target)) is not None
+        try:
+            if target.is_multicast and target not in CONTROL_GROUPS:
+                if live.learnt_at[source] < MAX_LEARNT:
+                    live.learn(source, target)
+            elif destination is not None and destination != source and not requested:
+                live.add(Request(source, (destination,), 0.0))
+        except (Refused, NoPathError) as refusal:
+            log.warning("%s sends to %s: %s", live.network.names[source], target, refusal)
+
+    def _mute(self, source: int, target: IPv4Address, now: float) -> None:
+        if sum(node == source for node, _ in self._muted) < MAX_LEARNT:
+            self._muted[source, target] = now
+            self._live.tables.set_muted(source, int(target), True)
+
+    def _unmute(self, source: int, target: IPv4Address) -> None:
+        del self._muted[source, target]
+        self._live.tables.set_muted(source, int(target), False)
+
+    def _node_at(self, address: IPv4Address) -> int | None:
+        node = int(address) - int(HOST_SUBNET.network_address) - 1
+        return node if 0 <= node < len(self._live.network) else None

@@ -1,0 +1,51 @@
+"""Limit what each host can ask of the controller, and let the hosts take turns."""
+
+import threading
+import time
+from collections import deque
+from collections.abc import Callable
+
+from anytraffic.controller.worker import Worker
+
+PACKETS_PER_SECOND = 200
+BURST = 200
+
+
+class Inbox:
+    """One host's packets. At most one waits for the worker, so no host holds up another."""
+
+    def __init__(
+        self,
+        worker: Worker,
+        handle: Callable[[bytes], None],
+        clock: Callable[[], float] = time.monotonic,
+    ) -> None:
+        self._worker = worker
+        self._handle = handle
+        self._clock = clock
+        self._frames: deque[bytes] = deque()
+        self._tokens = float(BURST)
+        self._filled_at = clock()
+        self._lock = threading.Lock()
+
+    def put(self, frame: bytes) -> None:
+        """Queue a frame, or drop it if the host is over its rate."""
+        with self._lock:
+            now = self._clock()
+            self._tokens = min(BURST, self._tokens + (now - self._filled_at) * PACKETS_PER_SECOND)
+            self._filled_at = now
+            if self._tokens < 1 or len(self._frames) == BURST:
+                return
+            self._tokens -= 1
+            self._frames.append(frame)
+            if len(self._frames) == 1:
+                self._worker.post(self._take)
+
+    def _take(self) -> None:
+        try:
+            self._handle(self._frames[0])
+        finally:
+            with self._lock:
+                self._frames.popleft()
+                if self._frames:
+                    self._worker.post(self._take)

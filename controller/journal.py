@@ -1,0 +1,187 @@
+"""The controller's state on disk: the plan as installed, and a row for each thing changed since.
+
+Label numbers are kept too, so that a new controller wants the very entries that the switches
+hold. SQLite makes each update whole or absent, whenever the process is killed.
+"""
+
+import json
+import sqlite3
+from collections.abc import Iterator
+from dataclasses import replace
+from ipaddress import IPv4Address
+from pathlib import Path
+from typing import Any
+
+from anytraffic.dataplane.build import no_garbage_collection
+from anytraffic.dataplane.case import Case
+from anytraffic.dataplane.encodings import find_encoding
+from anytraffic.dataplane.live import LiveNetwork, Update
+from anytraffic.dataplane.tables import Tables
+from anytraffic.dataplane.verify import ModelNetwork
+from anytraffic.routing.live.members import Filter, Member
+from anytraffic.routing.live.service import Channel
+from anytraffic.routing.plan import Label, Plan, Route
+from anytraffic.topo.errors import AnyTrafficError
+from anytraffic.traffic.request import Request
+
+FORMAT_VERSION = 1
+
+Row = tuple[str, str, Any]
+"""A kind, a name within that kind, and JSON values."""
+
+
+class Journal:
+    def __init__(self, path: Path) -> None:
+        self._path = path
+        self._database = sqlite3.connect(path, check_same_thread=False)
+        # Switches forget their entries when the machine goes down, so nothing need outlast that.
+        self._database.executescript(
+            "PRAGMA journal_mode = WAL; PRAGMA synchronous = OFF;"
+            "CREATE TABLE IF NOT EXISTS state (kind, name, value, PRIMARY KEY (kind, name))"
+        )
+
+    def close(self) -> None:
+        self._database.close()
+
+    def begin(self, live: LiveNetwork) -> None:
+        """Put a newly installed plan in the place of all that is kept."""
+        tables, plan = live.tables, live.tables.plan
+        first = replace(live.case, plan=plan).to_document() | {
+            "format_version": FORMAT_VERSION,
+            "label_numbers": list(map(tables.label_number, plan.labels)),
+            "udp_ports": [tables.udp_ports[number] for number in sorted(tables.routes)],
+        }
+        with self._database:
+            self._database.execute("DELETE FROM state")
+            self._write([("plan", "", first), _totals_row(live), _links_row(live)])
+
+    def record(self, live: LiveNetwork, update: Update) -> None:
+        rows = [_totals_row(live), *([_links_row(live)] if update.links else [])]
+        rows += (_request_row(live, number) for number in update.numbers)
+        rows += (_group_row(live, group) for group in update.groups)
+        with self._database:
+            self._write(rows)
+
+    def _write(self, rows: list[Row]) -> None:
+        """A row without a value is one that has gone, and that the plan never had."""
+        gone = [(kind, name) for kind, name, value in rows if value is None]
+        kept = [(kind, name, json.dumps(value)) for kind, name, value in rows if value is not None]
+        self._database.executemany("DELETE FROM state WHERE kind = ? AND name = ?", gone)
+        self._database.executemany("REPLACE INTO state VALUES (?, ?, ?)", kept)
+
+    def load(self) -> LiveNetwork | None:
+        """The network as last recorded, or None if no plan has been installed."""
+        rows: dict[str, dict[str, Any]] = {"request": {}, "group": {}}
+        with no_garbage_collection():
+            for kind, name, value in self._database.execute("SELECT * FROM state"):
+                rows.setdefault(kind, {})[name] = json.loads(value)
+            if "plan" not in rows:
+                return None
+            if rows["plan"][""]["format_version"] > FORMAT_VERSION:
+                raise AnyTrafficError(f"{self._path} was written by a later release")
+            return _restored(rows)
+
+
+def _totals_row(live: LiveNetwork) -> Row:
+    return "totals", "", [live.last_number, live.blocked, live.router.follower.recomputations]
+
+
+def _links_row(live: LiveNetwork) -> Row:
+    bypasses = [[hop, *held] for hop, held in live.tables.bypasses.items()]
+    return "links", "", {"down": sorted(live.router.room.down), "bypasses": bypasses}
+
+
+def _request_row(live: LiveNetwork, number: int) -> Row:
+    book, tables = live.router.book, live.tables
+    if number not in book.requests:
+        return "request", str(number), {} if number in book.planned else None
+    route = tables.routes.get(number)
+    labels = [
+        [tables.label_number(x), x.root, x.links, sorted(x.members), sorted(x.exits), x.merged]
+        for x in (route.labels if route else ())
+    ]
+    return (
+        "request",
+        str(number),
+        book.requests[number].to_document(live.network)
+        | {
+            "udp_port": tables.udp_ports[number],
+            "reached": route.request.destinations if route else (),
+            "labels": labels,
+            "detoured": number in book.detoured,
+        },
+    )
+
+
+def _group_row(live: LiveNetwork, group: IPv4Address) -> Row:
+    sources = live.channels.get(group, {}).values()
+    channels = [[c.number, c.source, c.mbps, c.max_delay_ms, c.learnt] for c in sources]
+    members = [
+        [node, *([wishes.exclude, sorted(wishes.sources)] for wishes in member)]
+        for node, member in live.members.of(group).items()
+    ]
+    kept = channels or members or group in live.planned_groups
+    return "group", str(group), {"channels": channels, "members": members} if kept else None
+
+
+def _restored(rows: dict[str, dict[str, Any]]) -> LiveNetwork:
+    first, links = rows["plan"][""], rows["links"][""]
+    case = Case.from_document(first)
+    assert case.plan is not None
+    tables = Tables(case.network, find_encoding(case.encoding), case.protect == "link")
+    bypasses = [(tuple(hop), tuple(nodes), number) for hop, nodes, number in links["bypasses"]]
+    tables.set_bypasses({hop: b for hop, b, _ in bypasses}, {hop: n for hop, _, n in bypasses})
+    requests = {}
+    for number, request, port, route, numbers in _requests(case.plan, first, rows["request"]):
+        requests[number] = request
+        tables.udp_ports.take(number, request, port)
+        tables.set_route(number, route, numbers)
+    tables.take_changes()
+
+    live = LiveNetwork(case, case.plan, tables, ModelNetwork(case.network, tables.switches))
+    live.router.adopt(requests, tables.routes)
+    live.router.room.down = frozenset((a, b) for a, b in links["down"])
+    live.router.book.detoured |= {int(n) for n, r in rows["request"].items() if r.get("detoured")}
+    live.model.set_down(live.router.room.down)
+    live.last_number, live.blocked, live.router.follower.recomputations = rows["totals"][""]
+    for name, row in rows["group"].items():
+        group = IPv4Address(name)
+        channels = [
+            Channel(number, source, group, *rest) for number, source, *rest in row["channels"]
+        ]
+        members = {
+            node: Member(*(Filter(exclude, frozenset(sources)) for exclude, sources in filters))
+            for node, *filters in row["members"]
+        }
+        live.restore_group(group, channels, members)
+    live.commit()
+    return live
+
+
+def _requests(
+    plan: Plan, first: dict[str, Any], changed: dict[str, Any]
+) -> Iterator[tuple[int, Request, int, Route | None, list[int]]]:
+    """Each request's number, what it asks for, its UDP port, its route and its labels' numbers."""
+    number_of = dict(zip(plan.labels, first["label_numbers"], strict=True))
+    known: dict[tuple[int, int, bool], Label] = {}
+    for number, (route, port) in enumerate(zip(plan.routes, first["udp_ports"], strict=True), 1):
+        if str(number) not in changed:
+            known.update(((number_of[x], x.root, x.merged), x) for x in route.labels)
+            yield number, route.request, port, route, [number_of[x] for x in route.labels]
+    for name, row in changed.items():
+        if not row:
+            continue
+        request, labels = Request.from_document(row, plan.network), []
+        for number, root, links, members, exits, merged in row["labels"]:
+            hops = tuple((a, b) for a, b in links)
+            label = Label(root, hops, frozenset(members), frozenset(exits), merged)
+            labels.append(known.setdefault((number, root, merged), label))
+        served = replace(request, destinations=tuple(row["reached"])) if labels else request
+        numbers = [label[0] for label in row["labels"]]
+        yield (
+            int(name),
+            request,
+            row["udp_port"],
+            Route(served, tuple(labels)) if labels else None,
+            numbers,
+        )

@@ -1,0 +1,42 @@
+"""Translate between a plan's port numbers and those that a switch really has."""
+
+from collections.abc import Mapping
+
+from anytraffic.controller.difference import Change
+from anytraffic.dataplane.rules import Actions, Entry, Group
+
+
+class PortMap:
+    """Empty for the testbed's own switches, whose ports have the planned numbers."""
+
+    def __init__(self, real_ports: Mapping[int, int] | None = None) -> None:
+        self._real = dict(real_ports or {})
+        self._planned = {real: planned for planned, real in self._real.items()}
+        # A port that is not in the map must never be taken for the planned one of its number.
+        self._planned |= {port: -port for port in self._real if port not in self._planned}
+
+    def real(self, port: int) -> int:
+        return self._real.get(port, port)
+
+    def outward(self, change: Change | None) -> Change | None:
+        if change is None or not self._real:
+            return change
+        return Change(change.verb, _renumbered(change.entry, self._real))
+
+    def inward(self, entry: Entry) -> Entry:
+        return _renumbered(entry, self._planned) if self._real else entry
+
+
+def _renumbered(entry: Entry, ports: Mapping[int, int]) -> Entry:
+    def port(number: int) -> int:
+        return ports.get(number, number)
+
+    def actions(old: Actions) -> Actions:
+        return tuple(a._replace(value=port(a.value)) if a.kind == "output" else a for a in old)
+
+    if isinstance(entry, Group):
+        return Group(entry.id, tuple(map(actions, entry.buckets)), tuple(map(port, entry.watch)))
+    match = tuple(
+        f._replace(value=port(f.value)) if f.name == "in_port" else f for f in entry.match
+    )
+    return entry._replace(match=match, actions=actions(entry.actions))

@@ -1,0 +1,174 @@
+"""The routes of the control API. docs/control-api.md is their manual."""
+
+import os
+import time
+from collections.abc import Callable
+from ipaddress import IPv4Address
+from typing import Any, TypeVar
+
+from anytraffic.controller import documents
+from anytraffic.controller.core import Controller
+from anytraffic.controller.documents import Document
+from anytraffic.controller.switch import SwitchError
+from anytraffic.controller.worker import Worker
+from anytraffic.dataplane.case import Case
+from anytraffic.dataplane.live import LiveNetwork
+from anytraffic.topo.errors import InputError, shown
+from anytraffic.topo.network import Network
+from anytraffic.traffic.request import Request, group_address
+
+Result = TypeVar("Result")
+
+PORT_SECONDS = 10.0
+"""How long switches may take to report a port that was turned on or off."""
+
+
+class Routes:
+    """Each handler runs in its client's thread, and takes its turn with the worker."""
+
+    def __init__(self, controller: Controller, worker: Worker) -> None:
+        self._controller = controller
+        self._worker = worker
+        self.table: dict[tuple[str, str], Callable[[Document], Document]] = {
+            ("GET", "/health"): lambda _: self._health(),
+            ("GET", "/state"): lambda _: self._in_turn(self._state),
+            ("GET", "/summary"): lambda _: self._read(documents.summary),
+            ("PUT", "/plan"): self._install,
+            ("GET", "/requests"): lambda _: self._read(documents.routes),
+            ("POST", "/requests"): lambda body: self._in_turn(lambda: self._add(body)),
+            ("DELETE", "/requests/{number}"): lambda at: self._in_turn(lambda: self._remove(at)),
+            ("GET", "/members"): lambda _: {"members": self._read(documents.members)},
+            ("POST", "/join"): lambda body: self._in_turn(lambda: self._membership(body, True)),
+            ("POST", "/leave"): lambda body: self._in_turn(lambda: self._membership(body, False)),
+            ("GET", "/links"): lambda _: {"links": self._read(documents.links)},
+            ("POST", "/links"): self._set_link,
+            ("POST", "/audit"): lambda _: self._in_turn(self._audit),
+        }
+
+    def _in_turn(self, work: Callable[[], Result]) -> Result:
+        self._controller.awake.wait()
+        return self._worker.call(work)
+
+    def _read(self, describe: Callable[[LiveNetwork], Result]) -> Result:
+        return self._in_turn(lambda: describe(self._controller.require_live()))
+
+    def _health(self) -> Document:
+        """Answered at once, however busy the worker is."""
+        installer = self._controller.installer
+        return {
+            "controller_pid": os.getpid(),
+            "switches_connected": len(installer.switches),
+            "settled": self._controller.awake.is_set() and not installer.lingering,
+            "changes": installer.sent.copy(),
+        }
+
+    def _state(self) -> Document:
+        live = self._controller.live
+        if live is None:
+            return self._health() | {"labels": [], "requests": []}
+        return (
+            self._health() | live.case.settings() | documents.summary(live) | documents.routes(live)
+        )
+
+    def _install(self, body: Document) -> Document:
+        try:
+            case = Case.from_document(body)
+        except InputError:
+            raise
+        except (LookupError, TypeError, ValueError, AttributeError) as error:
+            raise InputError(f"this is no plan: {type(error).__name__} {error}") from None
+        return self._in_turn(lambda: self._controller.install(case))
+
+    def _add(self, body: Document) -> Document:
+        request = _request(body, self._controller.require_live().network)
+        with self._controller.changing() as live:
+            number = live.add(request)
+        added = live.router.book.requests[number].to_document(live.network)
+        return added | {"number": number, "udp_port": live.tables.udp_ports[number]}
+
+    def _remove(self, body: Document) -> Document:
+        with self._controller.changing() as live:
+            live.remove(body["number"])
+        return {}
+
+    def _membership(self, body: Document, joins: bool) -> Document:
+        _check_fields(body, {"group": str, "node": str}, {"source": str})
+        live = self._controller.require_live()
+        group, node = group_address(body["group"]), live.network.find(body["node"])
+        source = None if body.get("source") is None else live.network.find(body["source"])
+        was_member = node in live.members.of(group)
+        if joins:
+            self._controller.join(group, node, source)
+        else:
+            with self._controller.changing():
+                live.leave(group, node, source)
+        return {"node": live.network.names[node], "was_member": was_member} | _sources(
+            live, group, node
+        )
+
+    def _set_link(self, body: Document) -> Document:
+        """Turn both ends on or off, and answer when the repair is done."""
+        _check_fields(body, {"a": str, "b": str, "up": bool})
+        network = self._read(lambda live: live.network)
+        hop = network.find_hop(body["a"], body["b"])
+
+        def turn_ports() -> None:
+            for end in (hop, hop[::-1]):
+                if switch := self._controller.installer.switches.get(end[0]):
+                    switch.wait(switch.set_port(network.ports[end], body["up"]))
+
+        self._in_turn(turn_ports)
+        deadline = time.monotonic() + PORT_SECONDS
+        while self._read(lambda live: hop in live.router.room.down) == body["up"]:
+            if time.monotonic() > deadline:
+                raise SwitchError("the switches do not report the link as asked; is one down?")
+            time.sleep(0.005)
+        return self._read(documents.summary)
+
+    def _audit(self) -> Document:
+        installer = self._controller.installer
+        before = installer.sent.copy()
+        self._controller.mend(list(installer.switches))
+        return {"changes": dict(installer.sent - before), "lingering": len(installer.lingering)}
+
+
+def _sources(live: LiveNetwork, group: IPv4Address, node: int) -> Document:
+    """The sources whose packets the node now gets, and those that it is cut off from."""
+    book, found = live.router.book, Document(receives_from=[], cut_off_from=[])
+    for channel in live.channels.get(group, {}).values():
+        request, route = book.requests.get(channel.number), book.routes.get(channel.number)
+        if request and node in request.destinations:
+            served = route and node in route.request.destinations
+            key = "receives_from" if served else "cut_off_from"
+            found[key].append(live.network.names[channel.source])
+    return found
+
+
+def _request(body: Document, network: Network) -> Request:
+    number = (int, float)
+    optional = {"mbps": number, "group": str, "max_delay_ms": number}
+    _check_fields(body, {"source": str, "destinations": list}, optional)
+    if not all(isinstance(name, str) for name in body["destinations"]):
+        raise InputError("'destinations' must be a list of names")
+    group = None if body.get("group") is None else str(group_address(body["group"]))
+    try:
+        return Request.from_document(
+            body | {"mbps": body.get("mbps") or 0, "group": group}, network
+        )
+    except OverflowError:
+        raise InputError("a number is too large") from None
+
+
+def _check_fields(
+    body: Document, required: dict[str, Any], optional: dict[str, Any] | None = None
+) -> None:
+    kinds = required | (optional or {})
+    for name in [*body, *required]:
+        value = body.get(name)
+        if name not in kinds:
+            raise InputError(f"unknown field {shown(name)}; known are {', '.join(kinds)}")
+        if value is None and name in required:
+            raise InputError(f"the field {name!r} is missing")
+        fits = isinstance(value, kinds[name]) and isinstance(value, bool) == (kinds[name] is bool)
+        if value is not None and not fits:
+            raise InputError(f"the field {name!r} cannot be {shown(value)}")

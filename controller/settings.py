@@ -1,0 +1,16 @@
+"""What a controller is told when it starts."""
+
+from dataclasses import dataclass, field
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings:
+    linger_seconds: float = 1.0
+    """How long a label that is no longer used stays, for the packets that still carry it."""
+    query_seconds: float = 10.0
+    """The time between two IGMP queries. A member that misses two has left."""
+    switch_users: list[int] = field(default_factory=list)
+    """Who may connect as a switch, besides root and the controller's own user."""
+    wiring: list[tuple[int, list[int]]] = field(default_factory=list)
+    """For switches that are not the testbed's: each node's datapath ID, and its real ports in
+    the order of the planned ones."""

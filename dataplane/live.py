@@ -1,0 +1,99 @@
+"""A live network: members, routes and proven entries, kept in step. It has no clock or I/O.
+
+The controller drives it with what real switches report, and a simulation with a scenario.
+"""
+
+from collections.abc import Iterable
+from functools import partial
+from ipaddress import IPv4Address
+from typing import NamedTuple
+
+from anytraffic.dataplane.build import Build, no_garbage_collection
+from anytraffic.dataplane.case import Case
+from anytraffic.dataplane.counts import Counts
+from anytraffic.dataplane.tables import Place, Tables
+from anytraffic.dataplane.verify import ModelNetwork
+from anytraffic.dataplane.ways import trim
+from anytraffic.routing.bypasses import find_bypasses
+from anytraffic.routing.live.router import Router
+from anytraffic.routing.live.service import Service
+from anytraffic.routing.plan import Plan
+from anytraffic.topo.network import Hop
+from anytraffic.traffic.request import Request
+
+
+class Update(NamedTuple):
+    """What has changed since the last commit."""
+
+    places: set[Place]
+    numbers: list[int]
+    groups: set[IPv4Address]
+    links: bool
+
+
+class LiveNetwork(Service):
+    """Each change takes effect in the tables at the next `commit`."""
+
+    def __init__(self, case: Case, planned: Plan, tables: Tables, model: ModelNetwork) -> None:
+        router = Router(case.network, case.scheme, case.options, partial(trim, case.network))
+        super().__init__(router, planned)
+        self.case = case
+        self.tables = tables
+        self.model = model
+        self._links_changed = False
+
+    @classmethod
+    def of_build(cls, case: Case, built: Build) -> "LiveNetwork":
+        """Go on from a built plan, whose tables and model it takes over."""
+        with no_garbage_collection():
+            live = cls(case, built.plan, built.tables, built.model)
+            routes = built.tables.routes
+            live.router.adopt({number: route.request for number, route in routes.items()}, routes)
+        built.tables.take_changes()
+        return live
+
+    @property
+    def counts(self) -> Counts:
+        return Counts.of(self.tables.plan, self.tables.counts)
+
+    def add(self, request: Request) -> int:
+        number = super().add(request)
+        self.tables.udp_ports.take(number, self.router.book.requests[number])
+        return number
+
+    def is_routed(self, source: int, target: IPv4Address) -> bool:
+        """Whether, after the commit, the ingress takes all that a host sends to an address."""
+        routes = self.router.book.routes
+        if channel := self.channel(source, target):
+            return channel.number in routes
+        return self.tables.udp_ports.first(source, int(target)) in routes
+
+    def set_down(self, hops: Iterable[Hop]) -> None:
+        """Make the links of these hops the ones that are down, and repair what that breaks."""
+        down = frozenset(hop for a, b in hops for hop in ((a, b), (b, a)))
+        if down != self.router.room.down:
+            with no_garbage_collection():
+                self.router.set_down(down)
+            self.model.set_down(down)
+            self._links_changed = True
+            if self.tables.protected:
+                self.tables.set_bypasses(find_bypasses(self.network, down))
+
+    def commit(self) -> Update:
+        """Bring the tables up to date, and prove each changed route on the model switches."""
+        book, tables, numbers = self.router.book, self.tables, self.router.take_changes()
+        with no_garbage_collection():
+            moved = [n for n in numbers if book.routes.get(n) != tables.routes.get(n)]
+            for number in numbers:
+                if number in book.requests:
+                    tables.udp_ports.take(number, book.requests[number])
+                else:
+                    tables.udp_ports.free(number)
+            for number in sorted(moved, key=book.routes.__contains__):  # those that go, first
+                tables.set_route(number, book.routes.get(number))
+            places = tables.take_changes()
+            self.model.refresh(places)
+            for number in filter(book.routes.__contains__, moved):
+                self.model.verify(number, book.routes[number], tables.udp_ports[number])
+        links, self._links_changed = self._links_changed, False
+        return Update(places, numbers, self.take_changed_groups(), links)

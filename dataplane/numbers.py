@@ -1,0 +1,83 @@
+"""Hand out label numbers and UDP ports."""
+
+from itertools import chain, count
+
+from anytraffic.dataplane.encodings import Pool
+from anytraffic.dataplane.pipeline import FIRST_UDP_PORT
+from anytraffic.topo.errors import InputError
+from anytraffic.topo.network import Network, host_address
+from anytraffic.traffic.request import Request
+
+MAX_REQUESTS_PER_PAIR = 10_000
+"""Their UDP ports then stay below the range from which Linux picks ports for programs."""
+
+
+class LabelNumbers:
+    """Numbers go round their pool, so that one just freed is the last to be used again."""
+
+    def __init__(self, network: Network, encoding_name: str) -> None:
+        self._network = network
+        self._encoding_name = encoding_name
+        self._taken: dict[Pool, set[int]] = {}
+        self._last: dict[Pool, int] = {}
+
+    def take(self, pool: Pool, number: int | None = None) -> int:
+        """Take this number, or else the next free one."""
+        taken = self._taken.setdefault(pool, set())
+        last = self._last.get(pool, pool.numbers.start - 1)
+        if number is None:
+            if len(taken) == len(pool.numbers):
+                raise self._exhausted(pool)
+            candidates = chain(range(last + 1, pool.numbers.stop), pool.numbers)
+            number = self._last[pool] = next(n for n in candidates if n not in taken)
+        else:
+            self._last[pool] = max(last, number)
+        taken.add(number)
+        return number
+
+    def free(self, pool: Pool, number: int) -> None:
+        self._taken[pool].remove(number)
+
+    def _exhausted(self, pool: Pool) -> InputError:
+        where = "" if pool.owner is None else f" at {self._network.names[pool.owner]}"
+        advice = "plan fewer requests" + ("" if pool.owner is None else " or use MPLS")
+        return InputError(
+            f"the plan needs more than the {len(pool.numbers):,} labels that "
+            f"{self._encoding_name.upper()} offers{where}: {advice}"
+        )
+
+
+class UdpPorts:
+    """The port on which a packet is taken for each request. It lasts as long as the request."""
+
+    def __init__(self, network: Network) -> None:
+        self._network = network
+        self._held: dict[int, tuple[int, dict[int, int]]] = {}
+        self._taken: dict[tuple[int, int], dict[int, int]] = {}
+
+    def __getitem__(self, number: int) -> int:
+        return self._held[number][0]
+
+    def first(self, source: int, address: int) -> int | None:
+        """The request that takes all that the source sends to this IP address, if any does."""
+        return self._taken.get((source, address), {}).get(FIRST_UDP_PORT)
+
+    def take(self, number: int, request: Request, port: int | None = None) -> int:
+        """The request's port. One that has none yet gets `port`, or else the lowest free."""
+        if number not in self._held:
+            address = int(request.group or host_address(request.destinations[0]))
+            taken = self._taken.setdefault((request.source, address), {})
+            limit = 1 if request.multicast else MAX_REQUESTS_PER_PAIR
+            if len(taken) == limit:
+                raise InputError(
+                    f"{request.describe(self._network)} is requested more than {limit:,} time(s)"
+                )
+            port = port or next(port for port in count(FIRST_UDP_PORT) if port not in taken)
+            taken[port] = number
+            self._held[number] = (port, taken)
+        return self[number]
+
+    def free(self, number: int) -> None:
+        if number in self._held:
+            port, taken = self._held.pop(number)
+            del taken[port]

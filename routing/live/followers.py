@@ -1,0 +1,170 @@
+"""How each scheme adapts one group's tree, and which trees its unicast rides."""
+
+from collections.abc import Mapping, Sequence
+from itertools import pairwise
+from typing import NamedTuple
+
+from anytraffic.routing.anytraffic import anytraffic_trees, cheapest_rides
+from anytraffic.routing.carrier import carry_unicast
+from anytraffic.routing.groups import Links
+from anytraffic.routing.live.grafts import deterioration, graft_greedily, graft_within_deficit
+from anytraffic.routing.live.room import Room
+from anytraffic.routing.options import Options
+from anytraffic.routing.paths import Paths
+from anytraffic.routing.plan import Label
+from anytraffic.routing.search import search_trees
+from anytraffic.routing.steiner import minimum_cost_path_trees
+from anytraffic.topo.network import Hop
+
+
+class Task(NamedTuple):
+    """A group that needs labels."""
+
+    source: int
+    members: frozenset[int]
+    mbps: float
+    old: tuple[Label, ...]
+    """Its labels so far, to be adapted. Empty if it is to be routed afresh."""
+    held: tuple[Hop, ...]
+    """The hops that carry it now, and so have room for it."""
+    unicast_mbps: Mapping[int, float]
+    """What its source sends to each single destination."""
+    fastest: bool = False
+    """Take the paths of least delay, whatever the scheme would do."""
+
+
+class Follower:
+    """A scheme's way of following changes. By default, unicast rides no tree."""
+
+    link_cost: str | None = None
+    """The kind of cost that the scheme always uses, whatever the options say."""
+    shares_trees = False
+    """Whether groups with the same source and members have one tree between them."""
+    exits_at_members = False
+    carries_all_unicast = False
+    """Whether trees grow branches for unicast, as `carry` says."""
+
+    def __init__(self, options: Options) -> None:
+        self.options = options
+        self.recomputations = 0
+
+    def labels(self, task: Task, room: Room) -> tuple[Label, ...]:
+        """Labels for as many of the members as there is room to reach."""
+        paths = room.paths(task.mbps, task.held, task.fastest)
+        members = frozenset(m for m in task.members if paths.connected(task.source, m))
+        if not members:
+            return ()
+        if task.fastest:
+            parents = {b: a for m in members for a, b in pairwise(paths.path(task.source, m))}
+            links = Label.tree(task.source, parents, members).links
+        else:
+            links = self.tree(task._replace(members=members), paths, room)
+        exits = members if self.exits_at_members else frozenset()
+        return (Label(task.source, links, members, exits),)
+
+    def tree(self, task: Task, paths: Paths, room: Room) -> Links:
+        raise NotImplementedError
+
+    def carry(
+        self, paths: Paths, source: int, trees: Sequence[Label], destinations: set[int]
+    ) -> Sequence[Label]:
+        """The source's trees as unicast needs them, in the same order, then any further labels."""
+        raise NotImplementedError
+
+    def rides(self, labels: Sequence[Label], paths: Paths) -> dict[int, Label]:
+        """The label that unicast takes to each destination that has one."""
+        ridden = self.exits_at_members or self.carries_all_unicast
+        return cheapest_rides((label for label in labels if label.exits), paths) if ridden else {}
+
+
+def _pruned(task: Task) -> tuple[Links, list[int]]:
+    """What the members who stay need of the old tree, and the members who are new."""
+    [old] = task.old
+    return old.links_to(task.members & old.members), sorted(task.members - old.members)
+
+
+class ShortestPath(Follower):
+    def labels(self, task: Task, room: Room) -> tuple[Label, ...]:
+        """Members keep their paths. Each new copy takes up room before the next is routed."""
+        labels = [label for label in task.old if label.members <= task.members]
+        served = {member for label in labels for member in label.members}
+        room.add(task.held, -task.mbps)
+        room.add((hop for label in labels for hop in label.links), task.mbps)
+        for member in sorted(task.members - served):
+            paths = room.paths(task.mbps, fastest=task.fastest)
+            if paths.connected(task.source, member):
+                labels.append(Label.path(paths.path(task.source, member), multicast=True))
+                room.add(labels[-1].links, task.mbps)
+        room.add((hop for label in labels for hop in label.links), -task.mbps)
+        room.add(task.held, task.mbps)
+        return tuple(labels)
+
+
+class Steiner(Follower):
+    def tree(self, task: Task, paths: Paths, room: Room) -> Links:
+        if task.old:
+            links, newcomers = _pruned(task)
+            for member in newcomers:
+                links = graft_greedily(paths, task.source, links, member)
+        else:
+            [links] = minimum_cost_path_trees(paths, [(task.source, task.members)])
+        return links
+
+
+class AnyTraffic(Follower):
+    shares_trees = exits_at_members = True
+
+    def tree(self, task: Task, paths: Paths, room: Room) -> Links:
+        """The adapted tree, unless it cannot keep the bound or has deteriorated too far."""
+        source, members, options = task.source, task.members, self.options
+        [best] = anytraffic_trees(paths, [(source, members)], options)
+        if not task.old:
+            return best
+        adapted = self._adapted(task, paths)
+        if adapted is not None:
+            trees = Label(source, adapted, members), Label(source, best, members)
+            worse = deterioration(
+                *trees, task.mbps, task.unicast_mbps, options.deterioration_weight
+            )
+            if worse <= options.deterioration_threshold:
+                return adapted
+        self.recomputations += 1
+        return best
+
+    def _adapted(self, task: Task, paths: Paths) -> Links | None:
+        links, newcomers = _pruned(task)
+        for member in newcomers:
+            grown = graft_within_deficit(paths, task.source, links, member, self.options)
+            if grown is None:
+                return None
+            links = grown
+        return links
+
+
+class Carrier(Follower):
+    link_cost = "hops"
+    shares_trees = carries_all_unicast = True
+
+    def tree(self, task: Task, paths: Paths, room: Room) -> Links:
+        """A new search costs receivers nothing, so the tree never deteriorates."""
+        group = [(task.source, task.members)]
+        if paths is room.paths():
+            [links] = search_trees(paths, group, self.options.seed)
+        else:  # the search needs links that work both ways, and a link may be full in one
+            [links] = minimum_cost_path_trees(paths, group)
+        return links
+
+    def carry(
+        self, paths: Paths, source: int, trees: Sequence[Label], destinations: set[int]
+    ) -> Sequence[Label]:
+        bare = [(tree.members, tree.multicast_links) for tree in trees]
+        return carry_unicast(paths, source, bare, destinations)
+
+
+FOLLOWERS: dict[str, type[Follower]] = {
+    "shortest-path": ShortestPath,
+    "steiner": Steiner,
+    "anytraffic": AnyTraffic,
+    "carrier": Carrier,
+}
+"""The schemes that can follow changes."""

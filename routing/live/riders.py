@@ -1,0 +1,113 @@
+"""Move unicast onto the trees that serve it, and off them again."""
+
+from collections.abc import Collection, Iterable, Iterator
+from itertools import pairwise
+
+from anytraffic.routing.live.book import Book, same_as
+from anytraffic.routing.live.followers import Follower
+from anytraffic.routing.plan import Label, Route
+from anytraffic.topo.network import Hop
+from anytraffic.traffic.request import Request
+
+
+class Riders:
+    def __init__(self, book: Book, follower: Follower) -> None:
+        self._book = book
+        self._follower = follower
+        self._sharing = follower.options.unicast_labels
+
+    def offer(self, number: int, request: Request) -> Route | None:
+        """The route that a new request would get. It changes nothing."""
+        _, rides = self._carry(request.source, request.destinations)
+        return self._route(number, request, rides.get(request.destinations[0]))
+
+    def settle(self, source: int, afresh: Collection[int]) -> set[int]:
+        """Give each unicast request its best ride. One on a path keeps that unless `afresh`.
+
+        Returns the destinations to which some route has changed.
+        """
+        book, moved = self._book, set()
+        renewed, rides = self._carry(source)
+        for number in sorted(book.sent_from[source]):
+            request, old = book.requests[number], book.routes.get(number)
+            if request.multicast:
+                if old and old.labels[0] in renewed:
+                    book.set_route(number, Route(old.request, (renewed[old.labels[0]],)))
+                continue
+            ride = rides.get(request.destinations[0])
+            stays = old and (old.labels[0] is ride if ride else _is_path(old.labels[0]))
+            if number in afresh or not stays:
+                book.set_route(number, self._route(number, request, ride))
+                moved.add(request.destinations[0])
+        return moved
+
+    def merge(self, destination: int) -> None:
+        """Give the paths to a destination one label, as far as they agree on the way."""
+        if self._sharing != "merged" or self._follower.carries_all_unicast:
+            return
+        book = self._book
+        routes = ((n, book.routes.get(n)) for n in sorted(book.unicast_to[destination]))
+        alone = {number: route for number, route in routes if route and _is_path(route.labels[0])}
+        next_hops: dict[int, int] = {}
+        merging = {}
+        for number, route in alone.items():
+            if all(next_hops.get(node, onward) == onward for node, onward in route.links):
+                next_hops.update(route.links)
+                merging[number] = route.request
+            elif route.labels[0].merged:
+                book.set_route(number, Route(route.request, (_path(route.links),)))
+        label = Label.merging(destination, next_hops, (r.source for r in merging.values()))
+        label = same_as(label, dict.fromkeys(route.labels[0] for route in alone.values()))
+        for number, request in merging.items():
+            book.set_route(number, Route(request, (label,)))
+
+    def _carry(
+        self, source: int, more: Iterable[int] = ()
+    ) -> tuple[dict[Label, Label], dict[int, Label]]:
+        """What takes the place of each tree of the source, and the ride to each destination."""
+        book, follower = self._book, self._follower
+        numbers = sorted(book.sent_from[source])
+        routes = [book.routes[number] for number in numbers if number in book.routes]
+        labels = trees = list(dict.fromkeys(r.labels[0] for r in routes if r.request.multicast))
+        if follower.carries_all_unicast:
+            requests, up = map(book.requests.__getitem__, numbers), book.room.paths()
+            wanted = {r.destinations[0] for r in requests if not r.multicast}.union(more)
+            destinations = {node for node in wanted if up.connected(source, node)}
+            made = map(book.trim, follower.carry(up, source, trees, destinations))
+            labels = [same_as(next(made), [tree]) for tree in trees]
+            labels += [same_as(label, (route.labels[0] for route in routes)) for label in made]
+        renewed = {old: new for old, new in zip(trees, labels, strict=False) if new is not old}
+        return renewed, follower.rides(labels, book.room.whole)
+
+    def _route(self, number: int, request: Request, ride: Label | None) -> Route | None:
+        """On the ride if that fits, and else on a path."""
+        book = self._book
+        if ride and book.fits(number, route := Route(request, (ride,))):
+            return route
+        sharers = {number}
+        if self._sharing == "per-pair":
+            sharers = book.sent_from[request.source] & book.unicast_to[request.destinations[0]]
+        known = [book.routes[n].labels[0] for n in sorted(sharers) if n in book.routes]
+        routes = (
+            Route(request, (same_as(_path(way), known),)) for way in self._ways(number, request)
+        )
+        return next((route for route in routes if book.fits(number, route)), None)
+
+    def _ways(self, number: int, request: Request) -> Iterator[tuple[Hop, ...]]:
+        """The planned path, the shortest that has room, and the fastest that has."""
+        planned = self._book.planned.get(number)
+        if planned and _is_path(planned.labels[0]):
+            yield planned.links
+        for fastest in (False, True):
+            paths = self._book.room.paths(request.mbps, self._book.held(number), fastest)
+            if paths.connected(request.source, request.destinations[0]):
+                yield tuple(pairwise(paths.path(request.source, request.destinations[0])))
+
+
+def _path(links: tuple[Hop, ...]) -> Label:
+    return Label(links[0][0], links, exits=frozenset([links[-1][1]]))
+
+
+def _is_path(label: Label) -> bool:
+    """Whether the label leads to one destination, and carries no group."""
+    return not label.members and len(label.exits) == 1

@@ -1,0 +1,146 @@
+"""The routes of a network whose requests, members and links change."""
+
+from collections.abc import Callable, Collection, Iterable, Mapping
+
+from anytraffic.routing.live.book import Book, ways_of
+from anytraffic.routing.live.followers import FOLLOWERS, Follower
+from anytraffic.routing.live.multicast import multicast_route
+from anytraffic.routing.live.riders import Riders
+from anytraffic.routing.live.room import Room
+from anytraffic.routing.options import Options
+from anytraffic.routing.paths import shortest_paths
+from anytraffic.routing.plan import Label, Plan, Route
+from anytraffic.topo.errors import AnyTrafficError
+from anytraffic.topo.network import Hop, Network
+from anytraffic.traffic.request import Request
+
+
+class Refused(AnyTrafficError):
+    """A change cannot be made, and all is as it was."""
+
+
+class Blocked(Refused):
+    """The links that are up have no room for a request, or none within its delay bound."""
+
+    def __init__(self, message: str, node: int) -> None:
+        super().__init__(message)
+        self.node = node
+        """The destination that does not fit."""
+
+
+class Router:
+    """Keeps a route for each request. It has no clock and does no I/O.
+
+    A change of members costs in proportion to the requests of one source. Under a scheme that
+    cannot follow changes, routes stay as planned and new unicast takes a shortest path.
+    """
+
+    def __init__(
+        self,
+        network: Network,
+        scheme: str,
+        options: Options,
+        trim: Callable[[Label], Label] = lambda label: label,
+    ) -> None:
+        self.network = network
+        self.scheme = scheme
+        self.follows = scheme in FOLLOWERS
+        self.follower = FOLLOWERS.get(scheme, Follower)(options)
+        self.room = Room(shortest_paths(network, self.follower.link_cost or options.link_cost))
+        self.book = Book(self.room, trim)
+        self._riders = Riders(self.book, self.follower)
+
+    @property
+    def plan(self) -> Plan:
+        routes = self.book.routes
+        return Plan(self.network, tuple(routes[number] for number in sorted(routes)))
+
+    def adopt(self, requests: Mapping[int, Request], routes: Mapping[int, Route]) -> None:
+        """Start from routes that were made elsewhere, whatever load they put on the links."""
+        for number, request in requests.items():
+            self.book.want(number, request)
+            self.book.set_route(number, routes.get(number))
+        self.take_changes()
+
+    def put(self, number: int, request: Request) -> None:
+        """Add a request, or give a multicast one other members.
+
+        Raises Blocked if a new destination does not fit. One that is merely cut off is kept.
+        """
+        book, old = self.book, self.book.requests.get(number)
+        newcomers = sorted(set(request.destinations).difference(old.destinations if old else ()))
+        for node in newcomers:
+            self.room.whole.require(request.source, node)
+        if request.multicast:
+            self.require_following()
+            route = multicast_route(book, self.follower, number, request, adapt=True)
+        else:
+            route = self._riders.offer(number, request)
+        for node in newcomers:
+            reached = route and node in route.request.destinations
+            if not reached and self.room.paths().connected(request.source, node):
+                bound = "" if request.max_delay_ms is None else " within the delay bound"
+                raise Blocked(
+                    f"{request.describe(self.network)} is blocked: no path to "
+                    f"{self.network.names[node]} has room for {request.mbps:g} Mbit/s{bound}",
+                    node,
+                )
+        book.want(number, request)
+        book.set_route(number, route)
+        self._settle([request.source], (), () if request.multicast else request.destinations)
+
+    def remove(self, number: int) -> None:
+        request = self.book.forget(number)
+        self._settle([request.source], (), () if request.multicast else request.destinations)
+
+    def set_down(self, hops: Iterable[Hop]) -> None:
+        """Make these the hops that are down, and route anew only what that affects."""
+        book, down = self.book, frozenset(hops)
+        affected = set(book.detoured) if self.room.down - down else set()
+        self.room.down = down
+        if not self.follows:
+            for number in sorted(affected - book.routes.keys()):
+                book.set_route(number, self._riders.offer(number, book.requests[number]))
+            return
+        labels = {label for route in book.routes.values() for label in route.labels}
+        broken = {label for label in labels if not down.isdisjoint(label.links)}
+        affected |= {n for n, route in book.routes.items() if not broken.isdisjoint(route.labels)}
+        for number in sorted(affected):
+            if (request := book.requests[number]).multicast:
+                route = multicast_route(book, self.follower, number, request, adapt=False)
+                book.set_route(number, route)
+        self._settle({book.requests[number].source for number in affected}, affected)
+        book.changed |= affected
+        if not down:
+            book.detoured = set(self.unserved())
+
+    def unserved(self) -> dict[int, list[int]]:
+        """For each request whose route does not reach all its destinations, those it misses."""
+        book, down, missed = self.book, self.room.down, {}
+        for number in sorted(book.requests if down and not self.follows else book.detoured):
+            route = book.routes.get(number)
+            reached: Iterable[int] = route.request.destinations if route else ()
+            if route and not down.isdisjoint(route.links):
+                reached = (node for node, way in ways_of(route).items() if down.isdisjoint(way))
+            if nodes := sorted(set(book.requests[number].destinations).difference(reached)):
+                missed[number] = nodes
+        return missed
+
+    def take_changes(self) -> list[int]:
+        """The requests that came, went or changed since the last call."""
+        changed, self.book.changed = self.book.changed, set()
+        return sorted(changed)
+
+    def require_following(self) -> None:
+        if not self.follows:
+            raise Refused(
+                f"{self.scheme} cannot follow changes to groups; {', '.join(FOLLOWERS)} can"
+            )
+
+    def _settle(
+        self, sources: Iterable[int], afresh: Collection[int], destinations: Iterable[int] = ()
+    ) -> None:
+        if self.follows:
+            moved = (self._riders.settle(source, afresh) for source in sorted(sources))
+            for destination in sorted(set(destinations).union(*moved)):
+                self._riders.merge(destination)
