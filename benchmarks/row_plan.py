@@ -7,7 +7,16 @@ from tempfile import TemporaryDirectory
 from harness import Line, Settings, median_seconds, run_command
 from workloads import hop_graph, mehlhorn_trees, write_demands
 
+from anytraffic.dataplane.counts import count_entries
+from anytraffic.dataplane.encodings import ENCODINGS
+from anytraffic.dataplane.tables import Tables
+from anytraffic.dataplane.verify import verify_tables
+from anytraffic.dataplane.ways import fit_ways
+from anytraffic.routing.options import Options
+from anytraffic.routing.schemes import route_requests
 from anytraffic.topo.load import load_network
+from anytraffic.topo.network import Network
+from anytraffic.traffic.demands import read_demands
 from anytraffic.traffic.workload import papers_workload
 
 FEW, MANY, SAMPLED = 3_000, 30_000, 300
@@ -28,5 +37,23 @@ def measure(settings: Settings) -> Iterator[Line]:
             ],
             settings.repeats or 3,
         )
-    each = 1e6 * (long - short) / (MANY - FEW)
-    yield Line("a further group", "µs", each, "networkx", 1e6 * theirs / SAMPLED, 20)
+        peer = "networkx", 1e6 * theirs / SAMPLED
+        yield Line("a further group", "µs", 1e6 * (long - short) / (MANY - FEW), *peer, 20)
+        for stage, seconds in _stages(few, network, settings.repeats or 3).items():
+            yield Line(f"  {stage}", "µs", 1e6 * seconds / FEW, *peer)
+
+
+def _stages(demands: Path, network: Network, repeats: int) -> dict[str, float]:
+    """The seconds that each step of the command takes."""
+    requests = read_demands(demands, network)
+    plan = route_requests(network, requests, "anytraffic", Options())
+    tables = Tables.of_plan(plan, ENCODINGS["mpls"])
+    stages = {
+        "reading": lambda: read_demands(demands, network),
+        "routing and checking": lambda: route_requests(network, requests, "anytraffic", Options()),
+        "fitting ways": lambda: fit_ways(plan),
+        "making rules": lambda: Tables.of_plan(plan, ENCODINGS["mpls"]),
+        "proving them": lambda: verify_tables(tables),
+        "counting": lambda: count_entries(tables.switches),
+    }
+    return dict(zip(stages, median_seconds(list(stages.values()), repeats), strict=True))

@@ -2,6 +2,7 @@
 
 import random
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -13,39 +14,44 @@ from anytraffic.topo.load import load_network
 from anytraffic.traffic.request import HD_MBPS, SD_MBPS, Request
 
 SCHEMES = ("steiner", "anytraffic", "carrier")
-NODES, MEMBERS, LIMIT_MB = 10_000, 50, 2_000
+NODES, GROUPS, MEMBERS, LIMIT_MB = 10_000, 1_000, 50, 2_000
 
 
 def measure(settings: Settings) -> Iterator[Line]:
     warm_up()
-    repeats = settings.repeats or 1
+    plan = partial(run_command, "plan", repeats=settings.repeats or 1)
     with TemporaryDirectory() as folder:
-        sizes = [_power_law(Path(folder), nodes) for nodes in (NODES // 10, NODES)]
-        for scheme in SCHEMES:
-            small, large = (
-                run_command("plan", *size, "--scheme", scheme, repeats=repeats) for size in sizes
+        full, few_nodes, tenth = (
+            _power_law(Path(folder), nodes, groups)
+            for nodes, groups in (
+                (NODES, GROUPS),
+                (NODES // 10, GROUPS),
+                (NODES // 10, GROUPS // 10),
             )
-            work = f"{scheme}, {NODES:,} nodes"
-            yield from _growth(work, small, large)
+        )
+        for scheme in SCHEMES:
+            work, large = f"{scheme}, {NODES:,} nodes", plan(*full, "--scheme", scheme)
             yield Line(work, "MB", large.peak_mb, "the limit", LIMIT_MB, 1)
-    small, large = (
-        run_command("plan", "cost266", "--requests", count, repeats=repeats)
-        for count in (150, 1500)
-    )
-    yield from _growth("anytraffic, cost266, 55,500 requests", small, large)
+            yield from _growth(work, large, "nodes / 10", plan(*few_nodes, "--scheme", scheme), 0.1)
+            yield from _growth(work, large, "both / 10", plan(*tenth, "--scheme", scheme))
+    large, small = (plan("cost266", "--requests", count) for count in (1500, 150))
+    yield from _growth("anytraffic, 55,500 requests", large, "requests / 10", small, 0.1)
 
 
-def _power_law(folder: Path, nodes: int) -> list[object]:
-    """The arguments for a group for every ten nodes, and a unicast request for every node."""
+def _power_law(folder: Path, nodes: int, groups: int) -> list[object]:
+    """The arguments for these groups, and ten unicast requests for each."""
     name, rng = f"powerlaw:nodes={nodes}", random.Random(1)
     requests = []
-    for size in [MEMBERS] * (nodes // 10) + [1] * nodes:
+    for size in [MEMBERS] * groups + [1] * (10 * groups):
         source, *destinations = rng.sample(range(nodes), 1 + size)
         requests.append(Request(source, tuple(destinations), rng.choice((SD_MBPS, HD_MBPS))))
-    return [name, "--demands", write_demands(folder / f"{nodes}.csv", requests, load_network(name))]
+    path = folder / f"{nodes}-{groups}.csv"
+    return [name, "--demands", write_demands(path, requests, load_network(name))]
 
 
-def _growth(work: str, small: Usage, large: Usage) -> Iterator[Line]:
-    """Growth in step with the size gives a ratio of 0.1."""
-    yield Line(work, "s", large.seconds, "a tenth of the size", small.seconds, 0.1)
-    yield Line(work, "MB", large.peak_mb, "a tenth of the size", small.peak_mb, 0.1)
+def _growth(
+    work: str, large: Usage, change: str, small: Usage, target: float | None = None
+) -> Iterator[Line]:
+    """Growth in step with one tenfold change gives a ratio of 0.1."""
+    yield Line(work, "s", large.seconds, change, small.seconds, target)
+    yield Line(work, "MB", large.peak_mb, change, small.peak_mb, target)

@@ -34,8 +34,3 @@ def add_options(parser: argparse.ArgumentParser) -> None:
             choices=option.metadata.get("choices"),
             help=f"{option.metadata['help']} (default: {option.default})",
         )
-
-
-def read_options(arguments: argparse.Namespace) -> Options:
-    given = {option.name: getattr(arguments, option.name) for option in fields(Options)}
-    return Options(**{name: value for name, value in given.items() if value is not None})

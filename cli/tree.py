@@ -7,7 +7,8 @@ from anytraffic.cli.output import add_json, printable
 from anytraffic.experiments.store import json_text
 from anytraffic.experiments.trees import ALGORITHMS, TIME_LIMIT_SECONDS, solve_tree
 from anytraffic.routing.paths import NoPathError
-from anytraffic.topo.errors import InputError
+from anytraffic.topo.errors import InputError, at
+from anytraffic.topo.files import InputFile
 from anytraffic.topo.steinlib import parse_steinlib
 
 
@@ -31,10 +32,8 @@ def run(arguments: argparse.Namespace) -> None:
     if arguments.time_limit is not None and arguments.algorithm != "exact":
         raise InputError("--time-limit goes only with --algorithm exact")
     seconds = TIME_LIMIT_SECONDS if arguments.time_limit is None else arguments.time_limit
-    try:
-        text = arguments.file.read_text(encoding="utf-8-sig", errors="replace")
-    except OSError as error:
-        raise InputError(f"{name}: cannot be read: {error.strerror}") from None
+    with at(name):
+        text = InputFile(arguments.file).text
     problem = parse_steinlib(text, name)
     try:
         tree = solve_tree(problem, name, arguments.algorithm, seconds, arguments.seed)

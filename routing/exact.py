@@ -16,9 +16,9 @@ from anytraffic.routing.kernels.ascent import dual_ascent
 from anytraffic.routing.kernels.basics import dijkstra
 from anytraffic.routing.paths import Paths
 from anytraffic.routing.plan import Label
-from anytraffic.routing.search import Effort, search_trees
+from anytraffic.routing.search import THOROUGH, Effort, search_trees
 
-ROUNDS = (Effort(3, 1_000_000), Effort(30, 10_000_000), Effort(200, 40_000_000))
+ROUNDS = (Effort(3, 1_000_000), Effort(30, 10_000_000), THOROUGH)
 """Each round searches harder, and then rules out arcs against the best tree so far."""
 ROOTS_A_ROUND = 6
 ASCENT_STEPS = 20_000_000
