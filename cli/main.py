@@ -20,6 +20,7 @@ COMMANDS = {
     "compare": "plan a workload under several schemes",
     "tree": "find a Steiner tree in a SteinLib or PACE file",
     "reproduce": "run the papers' experiments, and set our figures beside theirs",
+    "simulate": "replay joins, leaves and failures without switches",
     "run": "install a plan in real switches and measure it (root)",
     "status": "show the running testbed (root)",
     "exec": "run a program on one of its hosts (root)",

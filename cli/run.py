@@ -7,6 +7,7 @@ import os
 import signal
 import sys
 from dataclasses import replace
+from pathlib import Path
 from typing import Any, NoReturn
 
 from anytraffic.cli.inputs import add_case, read_case
@@ -18,11 +19,14 @@ from anytraffic.dataplane.emulation.emulation import check_size
 from anytraffic.dataplane.emulation.shaping import Setting, Shaping
 from anytraffic.dataplane.emulation.system import require_root, signals_handled
 from anytraffic.experiments.measure import Traffic
+from anytraffic.experiments.replay import check_length
 from anytraffic.experiments.run import report_files, run_cases, save_report
 from anytraffic.experiments.store import check_writable, json_text, new_folder_name
 from anytraffic.experiments.testbed import Bench, Machine, open_bench
+from anytraffic.routing.live.router import require_following
 from anytraffic.topo.errors import InputError
 from anytraffic.traffic.generator import MAX_SECONDS
+from anytraffic.traffic.scenario import read_scenario
 
 log = logging.getLogger(__name__)
 
@@ -43,6 +47,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("--scheme", type=scheme_name, help=f"{SCHEME_NAMES} (default: anytraffic)")
     add("--schemes", type=scheme_names, metavar="A,B", help="several in turn, if no --scheme")
+    add("--scenario", type=Path, metavar="FILE", help="replay these events, with streams running")
     add("--hold", action="store_true", help="stay up until 'anytraffic stop' or Ctrl-C")
     add(
         "--prompt",
@@ -78,13 +83,19 @@ def run(arguments: argparse.Namespace) -> int:
     cases = [case]
     if arguments.schemes and not arguments.scheme:
         cases = [replace(case, scheme=scheme, plan=None) for scheme in arguments.schemes]
+    events = []
+    if arguments.scenario:
+        events = read_scenario(arguments.scenario, case.network, case.requests)
+        check_length(events)
+        for each in cases:
+            require_following(each.scheme)
     check_size(case.network)
     shaping = Shaping(arguments.link_mbps, arguments.link_delay_ms)
     shaping.check(case.network)
     require_root()
     folder = arguments.out or new_folder_name(case.network.name)
-    files = report_files(folder, [case.scheme for case in cases])
-    check_writable((path for pair in files for path in pair), arguments.overwrite)
+    files = report_files(folder, [case.scheme for case in cases], bool(events))
+    check_writable((path for paths in files for path in paths.values()), arguments.overwrite)
     machine = Machine(
         datapath=arguments.datapath,
         shaping=shaping,
@@ -97,7 +108,7 @@ def run(arguments: argparse.Namespace) -> int:
     finished = False
     try:
         with signals_handled(_stop), open_bench(case.network, machine) as bench:
-            for report in run_cases(bench, cases, traffic, arguments.argv):
+            for report in run_cases(bench, cases, traffic, arguments.argv, events):
                 save_report(report, files[len(reports)])
                 reports.append(report)
             if arguments.json:

@@ -5,9 +5,10 @@ from collections.abc import Sequence
 from typing import Any
 
 from anytraffic.cli.output import percent, print_counts, print_table, printable
+from anytraffic.cli.scenario_output import print_scenario
 from anytraffic.experiments.compare import gains
 from anytraffic.experiments.measure import rate_error
-from anytraffic.topo.network import Network, host_name
+from anytraffic.topo.network import Network, host_name, switch_name
 
 
 def print_reports(reports: Sequence[dict[str, Any]]) -> None:
@@ -30,6 +31,9 @@ def print_reports(reports: Sequence[dict[str, Any]]) -> None:
             )
         if report["attempts"] and report["attempts"][-1]["verdict"] == "links full":
             print(f"{report['scheme']}: packets were lost because links ran at their set rate")
+        if "timeline" in report:
+            print(f"\nThe scenario under {report['scheme']}:\n")
+            print_scenario(report)
     print()
 
 
@@ -68,6 +72,9 @@ def print_hints(network: Network, report: dict[str, Any]) -> None:
             (f"{source} iperf -c {request['group']} -u -b 2M -t 3", "send to it"),
             (f"{member} kill %iperf", "see what arrived"),
         ]
+    if network.links:
+        ends = (switch_name(network.links[0].a), switch_name(network.links[0].b))
+        hints.append((f"link {ends[0]} {ends[1]} down", "the controller repairs what crossed it"))
     hints += [(f"sh {sys.argv[0]} status", "the plan in force"), ("exit", "take it all down")]
     print(f"{report['scheme']} is installed. Things to try:")
     width = min(56, max(len(command) for command, _ in hints))

@@ -58,6 +58,7 @@ class Routes:
         return {
             "controller_pid": os.getpid(),
             "switches_connected": len(installer.switches),
+            "has_plan": self._controller.live is not None,
             "settled": self._controller.awake.is_set() and not installer.lingering,
             "changes": installer.sent.copy(),
         }

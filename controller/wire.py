@@ -22,6 +22,7 @@ _FLOW_MOD = struct.Struct(ofp.OFP_FLOW_MOD_PACK_STR0)
 _GROUP_MOD = struct.Struct(ofp.OFP_GROUP_MOD_PACK_STR)
 _BUCKET = struct.Struct(ofp.OFP_BUCKET_PACK_STR)
 _ALL_ONES = 2**64 - 1
+_NXM_IN_PORT = 0x0000_0002
 
 
 def barrier(xid: int) -> bytes:
@@ -95,6 +96,8 @@ def _bucket(actions: Actions, watch_port: int) -> bytes:
 def _action(action: Action) -> bytes:
     if action.kind == "set_field":
         field = _field(Field(action.field, action.value))
+        if action.field == "in_port":  # OpenFlow forbids setting it; Open vSwitch has its own
+            field = struct.pack("!IH", _NXM_IN_PORT, action.value)
         padding = bytes(-(4 + len(field)) % 8)
         length = 4 + len(field) + len(padding)
         return struct.pack("!HH", ofp.OFPAT_SET_FIELD, length) + field + padding
@@ -152,7 +155,7 @@ def read_group(stats: Any) -> Group:
 def _read_actions(actions: Iterable[Any]) -> Actions:
     def read(action: Any) -> Action:
         if isinstance(action, parser.OFPActionSetField):
-            return set_field(action.key, _number(action.value))
+            return set_field(action.key.removesuffix("_nxm"), _number(action.value))
         if type(action) not in _KINDS:
             return _FOREIGN
         name, attribute = _KINDS[type(action)]

@@ -14,29 +14,40 @@ from anytraffic.dataplane.case import Case
 from anytraffic.dataplane.counts import Counts, EntryCounts
 from anytraffic.dataplane.emulation.system import run
 from anytraffic.experiments.measure import Measurement, Traffic
-from anytraffic.experiments.store import csv_text, json_text, write_whole
+from anytraffic.experiments.replay import replay
+from anytraffic.experiments.store import csv_text, json_text, write_together
 from anytraffic.experiments.testbed import Bench
 from anytraffic.routing.plan import Plan
+from anytraffic.traffic.scenario import Event
 
 log = logging.getLogger(__name__)
 
 
 def run_cases(
-    bench: Bench, cases: Iterable[Case], traffic: Traffic, command: Sequence[str] = ()
+    bench: Bench,
+    cases: Iterable[Case],
+    traffic: Traffic,
+    command: Sequence[str] = (),
+    events: Sequence[Event] = (),
 ) -> Iterator[dict[str, Any]]:
     """Run cases in turn on the same streams, and yield a report of each. The last one stays."""
     emulation, network = bench.emulation, bench.network
     sample: Sequence[int] = ()
     for case in cases:
+        bench.restore_links()
         log.info("%s: planning, verifying and installing", case.scheme)
         installed = bench.install(case)
         state = bench.state()
         log.info("  counting %s entries in the switches", f"{state['total_entries']:,}")
         switches = bench.check_counts(state)
         plan = Plan.from_document(state, network)
-        measurement = Measurement(emulation, plan, [item["udp_port"] for item in state["requests"]])
+        udp_ports = [item["udp_port"] for item in state["requests"]]
+        measurement = Measurement(emulation, plan, udp_ports)
         measured = measurement.take(traffic, case.options.seed, sample)
         sample = measurement.sample
+        if events:
+            replayed = replay(bench, plan, udp_ports, events, traffic)
+            measured |= replayed | {"failures": measured["failures"] + replayed["failures"]}
         counted = EntryCounts(*map(sum, zip(*switches, strict=True)))
         yield {
             **case.settings(),
@@ -70,12 +81,20 @@ def versions() -> dict[str, Any]:
     }
 
 
-def report_files(folder: Path, schemes: Sequence[str]) -> list[tuple[Path, Path]]:
-    """Where each scheme's report and streams go. The scheme that stays has the plain names."""
-    endings = [f"-{scheme}" for scheme in schemes[:-1]] + [""]
-    return [(folder / f"report{end}.json", folder / f"streams{end}.csv") for end in endings]
+def report_files(folder: Path, schemes: Sequence[str], scenario: bool) -> list[dict[str, Path]]:
+    """Where each scheme's report and its tables go. The scheme that stays has the plain names."""
+    tables = ["streams", *(["timeline", "outages"] if scenario else [])]
+    return [
+        {table: folder / f"{table}{end}.csv" for table in tables}
+        | {"report": folder / f"report{end}.json"}
+        for end in [*(f"-{scheme}" for scheme in schemes[:-1]), ""]
+    ]
 
 
-def save_report(report: dict[str, Any], files: tuple[Path, Path]) -> None:
-    write_whole(files[1], csv_text(report["streams"]))
-    write_whole(files[0], json_text(report))
+def save_report(report: dict[str, Any], files: dict[str, Path]) -> None:
+    write_together(
+        {
+            path: json_text(report) if part == "report" else csv_text(report[part])
+            for part, path in files.items()
+        }
+    )

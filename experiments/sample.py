@@ -23,13 +23,18 @@ def load_mbps(routes: Iterable[Route]) -> float:
 
 
 def choose_sample(
-    plan: Plan, budget_mbps: float, shaping: Shaping, seed: int, earlier: Sequence[int] = ()
+    plan: Plan,
+    budget_mbps: float,
+    shaping: Shaping,
+    seed: int,
+    earlier: Sequence[int] = (),
+    first: Sequence[int] = (),
 ) -> list[int]:
     """The indices of all requests if they fit in the budget, and else of a seeded sample.
 
     The sample `earlier` is kept if it fits, so that schemes carry the same streams. A new one
-    starts with the lightest unicast and multicast request at SD and above it, as far as they
-    fit, and is filled at random without overfilling a shaped link. It is never empty.
+    starts with `first` and the lightest unicast and multicast request at SD and above it, as far
+    as they fit, and is filled at random without overfilling a shaped link. It is never empty.
     """
     routes = plan.routes
     loads = {i: load_mbps([r]) for i, r in enumerate(routes) if r.request.mbps >= SLOWEST_MBPS}
@@ -43,7 +48,7 @@ def choose_sample(
     rest = random.Random(seed).sample(list(loads), len(loads))
     chosen, total = [], 0.0
     on_link: Counter[Hop] = Counter()
-    for index in dict.fromkeys([*lightest.values(), *rest]):
+    for index in dict.fromkeys([*filter(loads.__contains__, first), *lightest.values(), *rest]):
         if total + loads[index] > budget_mbps:
             continue
         added = _link_loads(routes[index])

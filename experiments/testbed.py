@@ -61,6 +61,12 @@ class Bench:
                 )
         return switches
 
+    def restore_links(self) -> None:
+        """Bring back the links that the plan in force has seen go down."""
+        if self.call("GET", "/health")["has_plan"]:
+            for a, b in self.call("GET", "/summary")["links_down"]:
+                self.call("POST", "/links", {"a": a, "b": b, "up": True})
+
     def wait_for_switches(self) -> None:
         def connected() -> int:
             return int(self.call("GET", "/health")["switches_connected"])

@@ -12,8 +12,9 @@ import struct
 import threading
 import time
 from collections import Counter
-from collections.abc import Sequence
-from contextlib import ExitStack, suppress
+from collections.abc import Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, contextmanager, suppress
 from typing import Self
 
 from anytraffic.topo.errors import AnyTrafficError, InputError
@@ -170,6 +171,18 @@ class Generator:
                 heapq.heappop(due)
         self._settle()
         return lag
+
+    @contextmanager
+    def in_background(self, streams: Sequence[Stream]) -> Iterator[threading.Event]:
+        """Send streams while the block runs, and then until they end or the event is set."""
+        stop = threading.Event()
+        with ThreadPoolExecutor(1) as pool:
+            sending = pool.submit(self.send_paced, streams, stop)
+            try:
+                yield stop
+                sending.result()
+            finally:
+                stop.set()
 
     def send_windowed(self, streams: Sequence[Stream], window: int) -> None:
         """Send as fast as packets arrive, with at most about `window` copies under way.

@@ -45,6 +45,9 @@ class Tally:
         """The runs of sequence numbers that did not arrive."""
         return [range(*run.span()) for run in re.finditer(b"\0+", bytes(self._seen[:sent]))]
 
+    def received_within(self, sequences: range) -> int:
+        return self._seen.count(1, sequences.start, sequences.stop)
+
     def arrival_mbps(self) -> float:
         """The rate at which packets came, from a least-squares line through their times.
 

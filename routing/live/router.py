@@ -28,6 +28,11 @@ class Blocked(Refused):
         """The destination that does not fit."""
 
 
+def require_following(scheme: str) -> None:
+    if scheme not in FOLLOWERS:
+        raise Refused(f"{scheme} cannot follow live changes; {', '.join(FOLLOWERS)} can")
+
+
 class Router:
     """Keeps a route for each request. It has no clock and does no I/O.
 
@@ -132,10 +137,7 @@ class Router:
         return sorted(changed)
 
     def require_following(self) -> None:
-        if not self.follows:
-            raise Refused(
-                f"{self.scheme} cannot follow changes to groups; {', '.join(FOLLOWERS)} can"
-            )
+        require_following(self.scheme)
 
     def _settle(
         self, sources: Iterable[int], afresh: Collection[int], destinations: Iterable[int] = ()

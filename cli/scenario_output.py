@@ -1,0 +1,28 @@
+"""What `run` and `simulate` print of a scenario."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from anytraffic.cli.output import print_table, printable
+from anytraffic.dataplane.counts import Counts
+
+ROWS_SHOWN = 30
+
+
+def print_scenario(result: dict[str, Any]) -> None:
+    timeline, outages = result["timeline"], result["outages"]
+    _print_some(timeline, ["event", "seconds", *Counts._fields, "receivers_cut_off"], 1)
+    for row in [row for row in timeline if row["refusal"]][:ROWS_SHOWN]:
+        print(printable(f"Refused at {row['seconds']:g} s: {row['refusal']}"))
+    print("\nOutages (- lasts to the end):" if outages else "\nNo receiver had an outage.")
+    if outages:
+        columns = ["source", "destination", "group", "after", "start_seconds", "seconds"]
+        _print_some(outages, columns, 4)
+    if dropped := result.get("scenario", {}).get("dropped_by_busy_machine"):
+        print(f"This machine was too busy for {dropped:,} packets, which count among the outages.")
+
+
+def _print_some(rows: Sequence[dict[str, Any]], columns: list[str], text_columns: int) -> None:
+    print_table(columns, ([row[c] for c in columns] for row in rows[:ROWS_SHOWN]), text_columns)
+    if len(rows) > ROWS_SHOWN:
+        print(f"... and {len(rows) - ROWS_SHOWN:,} more, in the saved results or with --json")

@@ -1,0 +1,72 @@
+"""Replay a scenario without switches: the controller's own logic, on the model switch."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from anytraffic.controller import documents
+from anytraffic.dataplane.case import Case
+from anytraffic.dataplane.counts import Counts
+from anytraffic.dataplane.live import LiveNetwork
+from anytraffic.routing.live.router import Refused
+from anytraffic.topo.network import Hop, Network
+from anytraffic.traffic.request import Request
+from anytraffic.traffic.scenario import Event, LinkChange
+
+Row = dict[str, Any]
+
+
+def simulate(case: Case, events: Sequence[Event]) -> dict[str, Any]:
+    """The timeline and the outages. A repair takes no time, so only the cut off have outages."""
+    live = LiveNetwork.of_build(case, case.build())
+    live.router.require_following()
+    timeline = [timeline_row(0.0, "start", "", documents.summary(live))]
+    outages: list[Row] = []
+    under_way: dict[tuple[int, int], Row] = {}
+    down: set[Hop] = set()
+    for event in events:
+        what, refusal = event.describe(case.network), ""
+        try:
+            if isinstance(event, LinkChange):
+                down = down - {event.hop, event.hop[::-1]} if event.up else down | {event.hop}
+                live.set_down(down)
+            else:
+                (live.join if event.joins else live.leave)(event.group, event.node)
+        except Refused as error:
+            refusal = str(error)
+        live.commit()
+        timeline.append(timeline_row(event.seconds, what, refusal, documents.summary(live)))
+        cut_off = [(n, node) for n, nodes in live.router.unserved().items() for node in nodes]
+        for receiver in under_way.keys() - cut_off:
+            row = under_way.pop(receiver)
+            row["seconds"] = round(event.seconds - row["start_seconds"], 9)
+        for number, node in (receiver for receiver in cut_off if receiver not in under_way):
+            request = live.router.book.requests[number]
+            outages.append(outage_row(case.network, number, request, node, event.seconds, what))
+            under_way[number, node] = outages[-1]
+    return case.settings() | documents.summary(live) | {"timeline": timeline, "outages": outages}
+
+
+def timeline_row(seconds: float, event: str, refusal: str, summary: Mapping[str, Any]) -> Row:
+    """The network after one event, from the controller's summary."""
+    return {
+        "seconds": seconds,
+        "event": event,
+        **{name: summary[name] for name in (*Counts._fields, "blocked", "recomputations")},
+        "receivers_cut_off": sum(len(request["destinations"]) for request in summary["cut_off"]),
+        "refusal": refusal,
+    }
+
+
+def outage_row(
+    network: Network, number: int, request: Request, node: int, start_seconds: float, after: str
+) -> Row:
+    """A time in which a receiver got nothing. `seconds` stays None if it lasts to the end."""
+    return {
+        "request": number,
+        "source": network.names[request.source],
+        "destination": network.names[node],
+        "group": None if request.group is None else str(request.group),
+        "after": after,
+        "start_seconds": start_seconds,
+        "seconds": None,
+    }

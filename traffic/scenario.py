@@ -1,0 +1,99 @@
+"""Read a scenario: joins, leaves and link failures, each at its time. See docs/live.md."""
+
+import math
+import re
+from collections.abc import Iterable
+from ipaddress import IPv4Address
+from pathlib import Path
+from typing import NamedTuple
+
+from anytraffic.topo.errors import InputError, at, shown
+from anytraffic.topo.files import InputFile
+from anytraffic.topo.limits import check_limit
+from anytraffic.topo.network import Hop, Network
+from anytraffic.traffic.request import Request, group_address
+
+FORMAT_VERSION = 1
+MAX_EVENTS = 100_000
+MAX_FAULTS = 20
+_FORMS = "'SECONDS join|leave GROUP NODE' or 'SECONDS link down|up A B'"
+_WORD = re.compile(r'"((?:[^"]|"")*)"|\u201c([^\u201d]*)\u201d|(#.*)|(\S+)')
+
+
+class Membership(NamedTuple):
+    seconds: float
+    joins: bool
+    group: IPv4Address
+    node: int
+
+    def describe(self, network: Network) -> str:
+        return f"{'join' if self.joins else 'leave'} {self.group} {network.names[self.node]}"
+
+
+class LinkChange(NamedTuple):
+    seconds: float
+    up: bool
+    hop: Hop
+
+    def describe(self, network: Network) -> str:
+        a, b = (network.names[node] for node in self.hop)
+        return f"link {'up' if self.up else 'down'} {a} {b}"
+
+
+Event = Membership | LinkChange
+
+
+def read_scenario(path: Path, network: Network, requests: Iterable[Request]) -> list[Event]:
+    """The events in the order of their times, and of their lines where times are equal."""
+    groups = {request.group for request in requests}
+    events: list[Event] = []
+    faults = []
+    with at(path):
+        for number, line in InputFile(path, network.names).lines():
+            check_limit(len(events), MAX_EVENTS - 1, "events in a scenario")
+            try:
+                words = _words(line)
+                if words and words[0].lower().rstrip(":") == "format_version":
+                    _check_version(words[1:])
+                elif words:
+                    events.append(_event(words, network, groups))
+            except InputError as error:
+                faults.append(f"line {number}: {error}")
+            if len(faults) == MAX_FAULTS:
+                break
+        if faults or not events:
+            raise InputError("\n  ".join(faults) or f"it has no events; write lines of {_FORMS}")
+    return sorted(events, key=lambda event: event.seconds)
+
+
+def _words(line: str) -> list[str]:
+    """Split at spaces. A name that has some goes in double quotes, and `#` starts a comment."""
+    found = _WORD.findall(line)
+    return [a.replace('""', '"') or b or bare for a, b, comment, bare in found if not comment]
+
+
+def _check_version(words: list[str]) -> None:
+    if words != [str(FORMAT_VERSION)]:
+        raise InputError(f"this release reads format_version {FORMAT_VERSION} only")
+
+
+def _event(words: list[str], network: Network, groups: set[IPv4Address | None]) -> Event:
+    match [word.lower() for word in words[1:]]:
+        case ["join" | "leave" as verb, _, _]:
+            group = group_address(words[2])
+            if group not in groups:
+                raise InputError(f"no request of the workload sends to {group}")
+            return Membership(_seconds(words[0]), verb == "join", group, network.find(words[3]))
+        case ["link", "down" | "up" as state, _, _]:
+            return LinkChange(_seconds(words[0]), state == "up", network.find_hop(*words[3:]))
+    raise InputError(f"expected {_FORMS}; a name with spaces goes in double quotes")
+
+
+def _seconds(word: str) -> float:
+    try:
+        seconds = float(word.lower().removesuffix("s").replace(",", "."))
+    except ValueError:
+        seconds = math.nan
+    if not 0 <= seconds < math.inf or re.fullmatch(r"[1-9]\d{0,2},\d{3}", word):
+        raise InputError(f"{shown(word)} is not a time in seconds, such as 2.5")
+    return seconds
