@@ -1,0 +1,27 @@
+"""The tests here use real switches. They fail, and never skip, where those do not start."""
+
+from pathlib import Path
+
+import pytest
+from held import traces
+
+from anytraffic.experiments.testbed import Machine, open_bench
+
+
+def pytest_itemcollected(item):
+    if Path(__file__).parent in item.path.parents:
+        item.add_marker("switches")
+
+
+@pytest.fixture(scope="module", autouse=True)
+def nothing_is_left_behind():
+    before = traces()
+    yield
+    assert traces() == before
+
+
+@pytest.fixture(scope="module")
+def bench(cost266):
+    """Cost266 on real switches, for a whole module. Each test installs what it needs."""
+    with open_bench(cost266, Machine(query_seconds=1)) as bench:
+        yield bench

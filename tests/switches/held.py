@@ -1,0 +1,128 @@
+"""Drive a testbed as a user does: by the command line, ovs-ofctl and sockets in the hosts."""
+
+import json
+import os
+import re
+import signal
+import socket
+import subprocess
+import sys
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from anytraffic.dataplane.case import Case
+from anytraffic.dataplane.emulation.system import wait_until
+from anytraffic.traffic.namespaces import inside_host
+from anytraffic.traffic.request import Request, group_address
+
+ANYTRAFFIC = [sys.executable, "-m", "anytraffic"]
+PATIENCE = float(os.environ.get("ANYTRAFFIC_TEST_PATIENCE", 60))
+"""Seconds to wait for a condition. Only a failing test waits that long."""
+
+
+def run(*command, check=True, **options):
+    words = [str(word) for word in command]
+    done = subprocess.run(words, capture_output=True, text=True, timeout=10 * PATIENCE, **options)
+    assert not check or done.returncode == 0, f"{words}: {done.stdout}{done.stderr}"
+    return done
+
+
+def anytraffic(*arguments, **options):
+    return run(*ANYTRAFFIC, *arguments, **options)
+
+
+def status():
+    return json.loads(anytraffic("status", "--json").stdout)
+
+
+def ofctl(*arguments):
+    return run("ovs-ofctl", "-O", "OpenFlow13", *arguments).stdout
+
+
+def eventually(condition, what=""):
+    assert wait_until(condition, PATIENCE), f"waited in vain for {what or condition}"
+
+
+def counted(network):
+    """The three counts, taken in a way that shares nothing with the product: by the cookies."""
+    labels = flows = buckets = 0
+    for number in range(1, len(network) + 1):
+        cookies = re.findall(r"cookie=0x(\w+)", ofctl("dump-flows", f"s{number}"))
+        flows += len(cookies)
+        labels += sum(cookie[:2] in ("a3", "a4", "a5", "a8") for cookie in cookies)
+        buckets += ofctl("dump-groups", f"s{number}").count("bucket=")
+    return {"label_entries": labels, "flow_entries": flows, "total_entries": flows + buckets}
+
+
+def traces():
+    """All on this machine that a testbed could leave behind."""
+    found = {name for _, name in socket.if_nameindex()}
+    found |= set(run("ovs-vsctl", "--timeout=5", "list-br", check=False).stdout.split())
+    found |= {str(path) for path in Path("/run").glob("anytraffic")}
+    for process in Path("/proc").glob("[0-9]*"):
+        with suppress(OSError):
+            marked = b"ANYTRAFFIC_TESTBED=" in (process / "environ").read_bytes()
+            if marked or b"/run/anytraffic/ovs" in (process / "cmdline").read_bytes():
+                found.add(f"process {process.name}")
+    return found
+
+
+@contextmanager
+def started(*arguments):
+    """`anytraffic run` as a process, which is ended if the block has not done so."""
+    command = [*ANYTRAFFIC, "run", *map(str, arguments)]
+    pipes = {"stdin": subprocess.DEVNULL, "stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
+    with subprocess.Popen(command, text=True, start_new_session=True, **pipes) as process:
+        try:
+            yield process
+        finally:
+            process.terminate()
+
+
+def read_until(process, words):
+    """Read the process's notices up to the one that holds these words."""
+    seen = []
+    for line in process.stderr:
+        seen.append(line)
+        if words in line:
+            return
+    raise AssertionError(f"it ended without saying {words!r}: {''.join(seen)}")
+
+
+@contextmanager
+def held(*arguments):
+    """A testbed that is up and ready, until the block ends."""
+    with started(*arguments, "--hold") as process:
+        read_until(process, "Holding the network")
+        yield process
+
+
+def request(network, source, destinations, mbps=2.0, group=None):
+    """A request by names, with `|` between its destinations."""
+    ends = tuple(map(network.find, destinations.split("|")))
+    return Request(network.find(source), ends, mbps, group and group_address(group))
+
+
+def install(bench, *requests, **settings):
+    """Put these requests in the place of what is installed. Returns the controller's state."""
+    bench.restore_links()
+    bench.install(Case(bench.network, requests, **settings))
+    return bench.state()
+
+
+@contextmanager
+def controller_stopped(bench):
+    pid = bench.call("GET", "/health")["controller_pid"]
+    os.kill(pid, signal.SIGSTOP)
+    try:
+        yield
+    finally:
+        os.kill(pid, signal.SIGCONT)
+
+
+@contextmanager
+def host(bench, name):
+    """Sockets and processes made within the block belong to this node's host."""
+    node = bench.network.find(name)
+    with inside_host(node, bench.emulation.host_pids[node]):
+        yield
