@@ -14,5 +14,5 @@ for folder in FOLDERS:
 setup(
     packages=list(package_dir),
     package_dir=package_dir,
-    package_data={"": ["py.typed", "*.txt"]},
+    package_data={"": ["py.typed", "*.txt", "pages/*"]},
 )
