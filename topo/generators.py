@@ -13,7 +13,9 @@ from functools import partial
 from itertools import combinations
 
 from anytraffic.topo.errors import InputError
+from anytraffic.topo.limits import check_between
 from anytraffic.topo.network import Hop, Link, Network, Node
+from anytraffic.topo.plane import completely_random, short_links, two_connected, waxman
 
 MAX_RAND_NODES = 2_000
 MAX_POWERLAW_NODES = 100_000
@@ -31,10 +33,10 @@ def rand(
     """
     import networkx as nx
 
-    _check("nodes", nodes, 5, MAX_RAND_NODES)
-    _check("degree", degree, 2.5, min(10, nodes - 2))
+    check_between("nodes", nodes, 5, MAX_RAND_NODES)
+    check_between("degree", degree, 2.5, min(10, nodes - 2))
     if clustering is not None:
-        _check("clustering", clustering, 0, 0.5)
+        check_between("clustering", clustering, 0, 0.5)
     rng = random.Random(seed)
     for _ in range(20):
         degrees = [2] * nodes
@@ -54,8 +56,8 @@ def powerlaw(*, nodes: int = 1000, links: int = 2, seed: int = 1) -> Network:
     """Barabási and Albert's graph: each new node brings `links` links, and prefers hubs."""
     import networkx as nx
 
-    _check("nodes", nodes, 2, MAX_POWERLAW_NODES)
-    _check("links", links, 1, min(10, nodes - 1))
+    check_between("nodes", nodes, 2, MAX_POWERLAW_NODES)
+    check_between("links", links, 1, min(10, nodes - 1))
     rng = random.Random(seed)
     return _network("powerlaw", nodes, nx.barabasi_albert_graph(nodes, links, rng).edges, rng)
 
@@ -68,6 +70,10 @@ GENERATORS: dict[str, Callable[..., Network]] = {
     "rand50": partial(rand, nodes=50, degree=2 * 88 / 50, clustering=0.2752),
     "rand100": partial(rand, nodes=100),
     "powerlaw": powerlaw,
+    "completely-random": completely_random,
+    "short-links": short_links,
+    "two-connected": two_connected,
+    "waxman": waxman,
 }
 
 
@@ -98,11 +104,6 @@ def _value(key: str, text: str, *, whole: bool) -> float:
     except ValueError:
         kind = "whole number" if whole else "number"
         raise InputError(f"write {key}=VALUE with a {kind}, not {text!r}") from None
-
-
-def _check(key: str, value: float, low: float, high: float) -> None:
-    if not low <= value <= high:
-        raise InputError(f"{key} must lie between {low:,} and {high:,}, not {value:,}")
 
 
 def _network(name: str, nodes: int, pairs: Iterable[Hop], rng: random.Random) -> Network:

@@ -25,6 +25,11 @@ def check_limit(count: int, limit: int, what: str) -> None:
         raise InputError(f"over the limit of {limit:,} {what}")
 
 
+def check_between(key: str, value: float, low: float, high: float) -> None:
+    if not low <= value <= high:
+        raise InputError(f"{key} must lie between {low:,} and {high:,}, not {value:,}")
+
+
 def occurrences(pattern: str, text: str) -> int:
     """A quick count of nodes or links before parsing. It stops once past both limits."""
     return sum(1 for _ in islice(re.finditer(pattern, text), MAX_LINKS + 1))
