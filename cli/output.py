@@ -2,6 +2,7 @@
 
 import argparse
 from collections.abc import Iterable, Mapping, Sequence
+from itertools import zip_longest
 from pathlib import Path
 from typing import Any
 
@@ -54,7 +55,14 @@ def print_counts(
     for gain in gains:
         name = f"{gain['scheme']}: gain over {gain['baseline']}"
         lines.append([name, *(percent(gain[count]) for count in Counts._fields)])
-    print_table(["scheme", *Counts._fields], lines)
+    blocked = [row.get("blocked", 0) for row in rows]
+    if any(blocked):
+        for line, count in zip_longest(lines, blocked):
+            line.append(count)
+    print_table(["scheme", *Counts._fields, *["blocked"] * any(blocked)], lines)
+    if any(blocked):
+        no_gain = ", so a scheme that has any is given no gain" if gains else ""
+        print(f"Blocked requests are in none of the counts{no_gain}.")
     for row in rows:
         if row["ways_too_long"]:
             print(

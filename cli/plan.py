@@ -9,12 +9,11 @@ from anytraffic.cli.scheme_options import SCHEME_NAMES, scheme_name
 from anytraffic.dataplane.build import Build
 from anytraffic.dataplane.case import Case
 from anytraffic.dataplane.failures import Cut, cut_each_link
-from anytraffic.experiments.plans import late_requests, plan_document, plan_paths, save_plan
+from anytraffic.experiments.notices import notices
+from anytraffic.experiments.plans import plan_document, plan_paths, save_plan
 from anytraffic.experiments.store import check_writable, json_text
 
 log = logging.getLogger(__name__)
-
-LATE_SHOWN = 5
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -30,13 +29,10 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     case = read_case(arguments, arguments.scheme)
     if arguments.out:
-        check_writable(plan_paths(case.network, arguments.out), arguments.overwrite)
+        check_writable(plan_paths(case, arguments.out), arguments.overwrite)
     built = case.build()
-    late = late_requests(built.plan)
-    for line in late[:LATE_SHOWN]:
+    for line in notices(built.plan, case.scheme):
         log.warning("%s", line)
-    if len(late) > LATE_SHOWN:
-        log.warning("%d requests in all are over their delay bound", len(late))
     if arguments.out:
         save_plan(case, built, arguments.out, arguments.overwrite)
         log.info("Saved in %s", arguments.out)
@@ -63,9 +59,13 @@ def _print_cuts(cuts: list[Cut]) -> None:
 
 
 def _print_plan(case: Case, built: Build) -> None:
-    print(
-        f"{printable(case.network.name)}: {len(case.requests):,} requests on "
-        f"{len(built.plan.labels):,} {case.encoding.upper()} labels, proven on the model switch\n"
-    )
+    plan = built.plan
+    served = f"{len(plan.routes):,}" + (f" of {len(case.requests):,}" if plan.blocked else "")
+    labels = f"on {len(plan.labels):,} {case.encoding.upper()} labels"
+    if plan.labels and all(label.native for label in plan.labels):
+        labels = "with no labels"
+    name = printable(case.network.name)
+    print(f"{name}: {served} requests {labels}, proven on the model switch\n")
     figures = built.counts._asdict() | {"ways_too_long": built.ways_too_long}
+    figures["blocked"] = len(plan.blocked)
     print_counts([{"scheme": case.scheme} | figures])

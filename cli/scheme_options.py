@@ -28,9 +28,13 @@ def add_options(parser: argparse.ArgumentParser) -> None:
     """Add a flag for each field of Options."""
     group = parser.add_argument_group("routing")
     for option in fields(Options):
+        flag, meaning = "--" + option.name.replace("_", "-"), option.metadata["help"]
+        if isinstance(option.default, bool):
+            group.add_argument(flag, action=argparse.BooleanOptionalAction, help=meaning)
+            continue
         group.add_argument(
-            "--" + option.name.replace("_", "-"),
+            flag,
             type=type(option.default),
             choices=option.metadata.get("choices"),
-            help=f"{option.metadata['help']} (default: {option.default})",
+            help=f"{meaning} (default: {option.default})",
         )

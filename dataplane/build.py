@@ -36,10 +36,21 @@ def build(plan: Plan, encoding: str = "mpls", protect: str = "none") -> Build:
     """Make the plan's rules, and prove on the model switch that they deliver every request."""
     if protect not in PROTECTIONS:
         raise InputError(f"'protect' must be {' or '.join(PROTECTIONS)}, not {shown(protect)}")
+    if any(label.native for label in plan.labels):
+        refuse_protection(protect)
     with no_garbage_collection():
         plan, ways_too_long = fit_ways(plan)
         tables = Tables.of_plan(plan, find_encoding(encoding), protect == "link")
         return Build(plan, tables, verify_tables(tables), ways_too_long)
+
+
+def refuse_protection(protect: str) -> None:
+    """For a plan with no labels."""
+    if protect == "link":
+        raise InputError(
+            "--protect link needs labels, and this scheme forwards without: a packet that came "
+            "over a bypass would fail the reverse-path check"
+        )
 
 
 @contextmanager

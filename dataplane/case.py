@@ -5,11 +5,11 @@ from __future__ import annotations
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
-from anytraffic.dataplane.build import Build, build
+from anytraffic.dataplane.build import Build, build, refuse_protection
 from anytraffic.routing.check import check_plan
 from anytraffic.routing.options import Options
 from anytraffic.routing.plan import Plan
-from anytraffic.routing.schemes import route_requests
+from anytraffic.routing.schemes import LABEL_FREE, route_requests
 from anytraffic.topo.network import Network
 from anytraffic.traffic.request import Request
 
@@ -27,6 +27,10 @@ class Case:
     """Routes to use as they are. The scheme then only serves what changes afterwards."""
     protect: str = "none"
     """`link` adds a fast-failover bypass round each link."""
+
+    def __post_init__(self) -> None:
+        if self.scheme in LABEL_FREE:
+            refuse_protection(self.protect)
 
     def build(self) -> Build:
         """Plan, make the rules and verify them."""

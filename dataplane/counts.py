@@ -18,7 +18,7 @@ class Counts(NamedTuple):
     states: int
     """The switches on each labelled path or tree, summed."""
     label_entries: int
-    """The flow entries that match one label."""
+    """The flow entries that match one label, or the addresses that stand for a native one."""
     flow_entries: int
     """All flow entries, in all tables."""
     total_entries: int
@@ -35,6 +35,8 @@ def kind_of(entry: Entry) -> tuple[str, int]:
     """Whether an entry counts as `label`, `other` or `bucket`, and as how many."""
     if isinstance(entry, Group):
         return "bucket", len(entry.buckets)
+    if (entry.table, entry.priority) == (Table.LABELS, 10):
+        return "label", 1
     if entry.table != Table.SHARED:
         for name, value, _ in entry.match:
             if name == "mpls_label" or (name == "vlan_vid" and value):

@@ -42,6 +42,7 @@ _TAKE_PORT = 0x1_0000
 _READ_SLOT = 0x2_0000
 
 _IP = Field("eth_type", ETH_IP)
+_UNTAGGED = Field("vlan_vid", 0)
 _FROM_HOST = Field("in_port", HOST_PORT)
 _SHARED = cookie(Purpose.SHARED)
 
@@ -49,13 +50,12 @@ _SHARED = cookie(Purpose.SHARED)
 def base_rules(protected: bool = False) -> list[Rule]:
     """What every switch holds, whatever the plan."""
     base = cookie(Purpose.BASE)
-    untagged = Field("vlan_vid", 0)
     to_controller = (output(CONTROLLER),)
     # A bypass may start or end on the very port that a packet came in by, and a switch drops what
     # is sent back there. Open vSwitch lets us forget the port.
     forget_port = (set_field("in_port", 0),) if protected else ()
     return [
-        Rule(Table.PORTS, 30, (_FROM_HOST, _IP, untagged), base, goto=Table.INGRESS),
+        Rule(Table.PORTS, 30, (_FROM_HOST, _IP, _UNTAGGED), base, goto=Table.INGRESS),
         Rule(Table.PORTS, 20, (_FROM_HOST,), base),
         Rule(Table.PORTS, 10, (), base, forget_port, goto=Table.LABELS),
         # A version 2 report is sent to the group, and must not travel down its tree.
@@ -83,7 +83,13 @@ class Pipeline:
         self._ways = lru_cache(256)(partial(Ways, network))
 
     def label_entries(self, label: Label, number: int) -> Iterator[Placed]:
-        """One entry for each link of the label, and the shared entries that those rely on."""
+        """One entry for each link of the label, and the shared entries that those rely on.
+
+        A native tree's entries name its group, and so come with the request's `classifier`.
+        """
+        if label.native:
+            mark = cookie(Purpose.MERGED, label.root)
+            return self._merged(label, _plain_to(label.root), mark) if label.merged else iter(())
         match = self.encoding.match_label(label, number)
         if label.merged:
             return self._merged(label, match, cookie(Purpose.MERGED, label.root, number))
@@ -99,10 +105,10 @@ class Pipeline:
     def _merged(self, label: Label, match: Match, mark: int) -> Iterator[Placed]:
         """As with LDP, the last switch but one pops the label and the egress sees plain IP."""
         for hop in label.links:
-            pop = (self.encoding.pop,) if hop[1] == label.root else ()
+            pop = (self.encoding.pop,) if hop[1] == label.root and not label.native else ()
             actions = (*pop, self._out(self.network.ports[hop]))
             yield hop[0], Rule(Table.LABELS, 10, match, mark, actions)
-        plain = (_IP, Field("vlan_vid", 0), Field("ipv4_dst", int(host_address(label.root))))
+        plain = _plain_to(label.root)
         yield label.root, Rule(Table.LABELS, 5, plain, _SHARED, (output(HOST_PORT),))
 
     def _tree(self, label: Label, match: Match, mark: int) -> Iterator[Placed]:
@@ -125,6 +131,19 @@ class Pipeline:
                 yield node, Rule(Table.LABELS, 10, match, mark, (), metadata, Table.SHARED)
                 continue
             yield node, Rule(Table.LABELS, 10, match, mark, actions)
+
+    def _native_tree(self, label: Label, group: int, mark: int) -> Iterator[Placed]:
+        """(Source, group) entries. The reverse-path check is the match on the port."""
+        source = Field("ipv4_src", int(host_address(label.root)))
+        channel = (_IP, _UNTAGGED, source, Field("ipv4_dst", group))
+        copies = self._multicast_ports(label)
+        for parent, node in label.links:
+            actions: Actions = tuple(map(output, sorted(copies[node])))
+            if len(actions) > 1:
+                actions, groups = self._through_group(node, tuple((each,) for each in actions))
+                yield from groups
+            upstream = Field("in_port", self.network.ports[node, parent])
+            yield node, Rule(Table.LABELS, 10, (upstream, *channel), mark, actions)
 
     def _shared(
         self, node: int, multicast: list[int], ways: Ways, is_exit: bool
@@ -157,10 +176,12 @@ class Pipeline:
     def classifier(
         self, number: int, route: Route, label_numbers: Sequence[int], udp_port: int
     ) -> list[Placed]:
-        """The ingress's rule for a request, last, after any group that it uses."""
+        """The ingress's rule for a request, last, after any other entry that is its alone."""
         request = route.request
         source, label = request.source, route.labels[0]
-        push = self.encoding.push(label, label_numbers[0], request.multicast)
+        push: Actions = ()
+        if not label.native:
+            push = self.encoding.push(label, label_numbers[0], request.multicast)
         if request.group is not None:
             if len(route.labels) == 1:
                 copy, groups = self._replicate(source, self._multicast_ports(label)[source])
@@ -172,6 +193,9 @@ class Pipeline:
                     for port in self._multicast_ports(each)[source]
                 )
                 actions, groups = self._through_group(source, buckets)
+            if label.native:
+                tree = cookie(Purpose.TREE, source, number)
+                groups += self._native_tree(label, int(request.group), tree)
             mark = cookie(Purpose.MULTICAST_REQUEST, source, number)
             to_group = (_IP, Field("ipv4_dst", int(request.group)))
             return [*groups, (source, Rule(Table.INGRESS, 20, to_group, mark, actions))]
@@ -222,6 +246,11 @@ class Pipeline:
         while self._switches[node].get(group.id, group) != group:
             group = Group(group.id + 1, buckets)
         return (Action("group", group.id),), [(node, group)]
+
+
+def _plain_to(node: int) -> Match:
+    """Matches unicast to a node's host that has no label."""
+    return (_IP, _UNTAGGED, Field("ipv4_dst", int(host_address(node))))
 
 
 def _port_set_id(ports: list[int]) -> int:

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 from anytraffic.dataplane.counts import EntryCounts, kind_of
-from anytraffic.dataplane.encodings import Encoding
+from anytraffic.dataplane.encodings import Encoding, Pool
 from anytraffic.dataplane.numbers import LabelNumbers, UdpPorts
 from anytraffic.dataplane.pipeline import Pipeline, base_rules, mute_rule
 from anytraffic.dataplane.protection import bypass_entries
@@ -16,6 +16,9 @@ from anytraffic.topo.network import Hop, Network
 
 Place = tuple[int, Key]
 """A switch, and the key of an entry in it."""
+
+_NATIVE_POOL = Pool(None, range(2**20, 10**7))
+"""Native labels take up no number of the encoding. Theirs only tell them apart in the journal."""
 
 
 @dataclass
@@ -55,7 +58,7 @@ class Tables:
         tables = cls(plan.network, encoding, protected)
         if protected:
             tables.set_bypasses(find_bypasses(plan.network))
-        for number, route in enumerate(plan.routes, 1):
+        for number, route in plan.numbered.items():
             tables.set_route(number, route)
         return tables
 
@@ -113,10 +116,13 @@ class Tables:
         if places := self._hold(entries):
             self._owned[owner] = places
 
+    def _pool(self, label: Label) -> Pool:
+        return _NATIVE_POOL if label.native else self.encoding.pool(label)
+
     def _hold_label(self, label: Label, number: int | None) -> int:
         held = self._labels.get(label)
         if held is None:
-            number = self._numbers.take(self.encoding.pool(label), number)
+            number = self._numbers.take(self._pool(label), number)
             places = self._hold(self._pipeline.label_entries(label, number))
             held = self._labels[label] = _HeldLabel(number, places)
         held.users += 1
@@ -127,7 +133,7 @@ class Tables:
         held.users -= 1
         if not held.users:
             self._release(held.places)
-            self._numbers.free(self.encoding.pool(label), held.number)
+            self._numbers.free(self._pool(label), held.number)
             del self._labels[label]
 
     def _hold(self, entries: Iterable[Placed]) -> list[Place]:

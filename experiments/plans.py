@@ -11,7 +11,8 @@ from typing import Any
 from anytraffic.dataplane.build import Build
 from anytraffic.dataplane.case import Case
 from anytraffic.dataplane.rules import Group, Rule
-from anytraffic.experiments.saved_plans import settings_digest
+from anytraffic.experiments.notices import shortfalls
+from anytraffic.experiments.saved_plans import routes_digest, settings_digest
 from anytraffic.experiments.store import (
     check_writable,
     csv_text,
@@ -19,9 +20,9 @@ from anytraffic.experiments.store import (
     write_together,
     xlsx_bytes,
 )
-from anytraffic.routing.plan import Plan, Route
+from anytraffic.routing.plan import Plan
 from anytraffic.topo.errors import InputError
-from anytraffic.topo.network import HOST_PORT, Network, host_name, switch_name
+from anytraffic.topo.network import HOST_PORT, host_name, switch_name
 from anytraffic.traffic.demands import demand_rows
 
 log = logging.getLogger(__name__)
@@ -33,38 +34,21 @@ _RULES_MARK = "# anytraffic:"
 def plan_document(case: Case, built: Build) -> dict[str, Any]:
     """The five counts, and all that is needed to install the same plan again."""
     figures = built.counts._asdict() | {"ways_too_long": built.ways_too_long}
+    figures |= shortfalls(built.plan)
     settings = case.settings()
     settings["routed_under"] = settings_digest(settings)
-    return settings | figures | replace(case, plan=built.plan).to_document()
+    document = replace(case, plan=built.plan).to_document()
+    if built.plan.outcome:
+        settings["outcome_of"] = routes_digest(document)
+    return settings | figures | document
 
 
-def delay_ms(route: Route, network: Network) -> float:
-    """The links' delay on the way to the request's farthest destination."""
-    request, labels = route.request, route.labels
-    ways = (
-        [label.links_to(frozenset([member])) for label in labels for member in label.members]
-        if request.multicast
-        else [route.links]
-    )
-    return max(round(sum(network.link_at[hop].latency_ms for hop in way), 9) for way in ways)
-
-
-def late_requests(plan: Plan) -> list[str]:
-    """A line for each request whose route takes longer than its delay bound."""
-    return [
-        f"request {number} ({route.request.describe(plan.network)}) takes {delay:g} ms, "
-        f"over its bound of {bound:g}"
-        for number, route in enumerate(plan.routes, 1)
-        if (bound := route.request.max_delay_ms) is not None
-        and (delay := delay_ms(route, plan.network)) > bound
-    ]
-
-
-def plan_paths(network: Network, folder: Path) -> list[Path]:
+def plan_paths(case: Case, folder: Path) -> list[Path]:
     """The files that `save_plan` writes."""
+    network, weights = case.network, ["weights.csv"] * (case.scheme == "weights")
     switches = map(switch_name, range(len(network)))
     rules = [f"rules/{switch}.{kind}" for switch in switches for kind in ("groups", "flows")]
-    return [folder / name for name in (*rules, *_FILES)]
+    return [folder / name for name in (*rules, *weights, *_FILES)]
 
 
 def save_plan(case: Case, built: Build, folder: Path, overwrite: bool = False) -> None:
@@ -72,7 +56,7 @@ def save_plan(case: Case, built: Build, folder: Path, overwrite: bool = False) -
     from anytraffic.topo.graphs import graphml_text  # networkx is slow to import
 
     network = case.network
-    rows = demand_rows((route.request for route in built.plan.routes), network)
+    rows = demand_rows(built.plan.requests, network)
     try:
         workbook = xlsx_bytes(rows, "demands")
     except InputError as error:
@@ -80,16 +64,27 @@ def save_plan(case: Case, built: Build, folder: Path, overwrite: bool = False) -
         workbook = xlsx_bytes([{"note": f"See demands.csv: {error}"}], "demands")
     contents: list[str | bytes] = [
         *(text for node in range(len(network)) for text in rules_texts(built, node)),
+        *([weights_text(built.plan)] if case.scheme == "weights" else []),
         graphml_text(network),
         "\ufeff" + csv_text(rows),  # without the mark, Excel takes UTF-8 for a legacy code page
         workbook,
         json_text(plan_document(case, built), ascii_only=False),
     ]
-    paths = plan_paths(network, folder)
+    paths = plan_paths(case, folder)
     check_writable(paths, overwrite)
     write_together(dict(zip(paths, contents, strict=True)))
     if overwrite:
         _remove_stale_rules(folder / "rules", set(paths))
+
+
+def weights_text(plan: Plan) -> str:
+    """The network as a list of links, with the multicast weights that the scheme found."""
+    if "weights" not in plan.outcome:
+        log.warning("weights.csv has no weights: they do not stand for routes that were edited")
+    links = plan.network.to_document()["links"]
+    weights = [item["weight"] for item in plan.outcome.get("weights", ())] or [None] * len(links)
+    rows = [link | {"weight": weight} for link, weight in zip(links, weights, strict=True)]
+    return "\ufeff" + csv_text(rows)
 
 
 def rules_texts(built: Build, node: int) -> tuple[str, str]:

@@ -15,7 +15,7 @@ from anytraffic.routing.schemes import find_scheme, route_requests
 from anytraffic.topo.errors import InputError, at, shown, some
 from anytraffic.topo.files import InputFile
 from anytraffic.topo.formats.node_link import check_version, node_link_draft
-from anytraffic.topo.network import Hop, Network
+from anytraffic.topo.network import Hop, Network, plain
 from anytraffic.traffic.demand_formats import list_document
 from anytraffic.traffic.demands import checked_requests
 
@@ -38,7 +38,16 @@ def is_saved_plan(file: InputFile) -> bool:
 
 def settings_digest(settings: dict[str, Any]) -> str:
     """Stands for the scheme and options that made a plan's routes, to tell when they are edited."""
-    text = json.dumps([settings.get("scheme"), settings.get("options")])
+    return _digest([settings.get("scheme"), settings.get("options")])
+
+
+def routes_digest(document: dict[str, Any]) -> str:
+    """Stands for a plan and its outcome: what a scheme said of it holds until it is edited."""
+    return _digest([document.get(key) for key in ("topology", "labels", "requests", "outcome")])
+
+
+def _digest(values: list[Any]) -> str:
+    text = json.dumps(values)
     alike = json.dumps(json.loads(text, parse_int=float), sort_keys=True)  # jq writes 2.0 as 2
     return hashlib.sha256(alike.encode()).hexdigest()[:12]
 
@@ -71,7 +80,7 @@ def with_saved_requests(case: Case, file: InputFile) -> Case:
 
 
 def with_saved_routes(case: Case, file: InputFile) -> Case:
-    """The case with the saved routes. Its scheme routes the requests that name no labels."""
+    """The case with the saved routes. Its scheme routes what has none and is not blocked."""
     if "labels" not in file.json:
         return case
     network, items = case.network, file.json["requests"]
@@ -81,17 +90,22 @@ def with_saved_routes(case: Case, file: InputFile) -> Case:
             with at(f"labels[{number}]"):
                 labels.append(_label(item, network))
         routes: dict[int, Route] = {}
+        reasons: dict[int, str] = {}
         for place, (request, item) in enumerate(zip(case.requests, items, strict=True)):
             with at(f"request {place + 1}"):
                 if chosen := _chosen(_get(item, "labels", []), labels):
                     routes[place] = Route(request, chosen)
+                elif reason := _get(item, "blocked", ""):
+                    reasons[place] = plain(reason)
         kept = list(routes)
-        if new := [place for place in range(len(items)) if place not in routes]:
+        if new := sorted(set(range(len(items))).difference(routes, reasons)):
             log.warning("%s: routing the %d request(s) that have no labels", file.path, len(new))
             requests = [case.requests[place] for place in new]
             fresh = route_requests(network, requests, case.scheme, case.options)
-            routes.update(zip(new, fresh.routes, strict=True))
-        plan = Plan(network, tuple(routes[place] for place in range(len(items))))
+            routes |= {new[number - 1]: route for number, route in fresh.numbered.items()}
+            reasons |= {new[number - 1]: reason for number, _, reason in fresh.blocked}
+        answers = (reasons.get(place) or routes[place] for place in range(len(items)))
+        plan = Plan.of(network, case.requests, answers)
         try:
             check_plan(plan, case.requests)
         except PlanError as error:
@@ -104,6 +118,13 @@ def with_saved_routes(case: Case, file: InputFile) -> Case:
             "%s: the 'links' of request(s) %s differ from their labels, and the labels decide",
             *(file.path, some(stale)),
         )
+    if "outcome_of" in file.json:
+        with at(file.path):
+            told = replace(plan, outcome=_get(file.json, "outcome", {}))
+        if routes_digest(replace(case, plan=told).to_document()) == file.json["outcome_of"]:
+            plan = told
+        else:
+            log.warning("%s: the plan has changed, so its 'outcome' is left out", file.path)
     return replace(case, plan=plan)
 
 
@@ -165,6 +186,7 @@ def _label(item: Any, network: Network) -> Label:
         frozenset(map(node, _get(item, "members", []))),
         frozenset(map(node, _get(item, "exits", []))),
         _get(item, "merged", False),
+        _get(item, "native", False),
     )
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+from anytraffic.routing.paths import NoPathError
 from anytraffic.routing.plan import Label, Plan, Route
 from anytraffic.topo.errors import AnyTrafficError
 from anytraffic.topo.network import Network
@@ -12,13 +13,27 @@ class PlanError(AnyTrafficError):
     """A plan does not serve its requests."""
 
 
+def require_connected(network: Network, requests: Sequence[Request]) -> None:
+    """A request across two parts of the network is bad input, and not one to be blocked."""
+    for request in requests if len(network.parts) > 1 else ():
+        for node in request.destinations:
+            if not network.connected(request.source, node):
+                names = network.names
+                raise NoPathError(f"no path leads from {names[request.source]} to {names[node]}")
+
+
 def check_plan(plan: Plan, requests: Sequence[Request]) -> None:
-    """Raise PlanError unless every label is a tree, and every request has a route that fits."""
-    if [route.request for route in plan.routes] != list(requests):
-        raise PlanError("the plan must have one route for each request, in the same order")
+    """Raise PlanError unless every label is a tree, and each request is served or blocked."""
+    if plan.requests != list(requests):
+        raise PlanError("the plan must route or block each request, in the same order")
     faults = {label: _label_fault(label, plan.network) for label in plan.labels}
-    for number, route in enumerate(plan.routes, 1):
+    native_trees: set[Label] = set()
+    for number, route in plan.numbered.items():
         fault = next(filter(None, map(faults.get, route.labels)), None) or _route_fault(route)
+        if route.request.multicast and any(label.native for label in route.labels):
+            if len(route.labels) > 1 or route.labels[0] in native_trees:
+                fault = "a native tree serves one group, which has no other label"
+            native_trees.update(route.labels)
         if fault:
             raise PlanError(f"request {number} ({route.request.describe(plan.network)}): {fault}")
 
@@ -37,6 +52,8 @@ def _label_fault(label: Label, network: Network) -> str | None:
     if label.merged:
         ends_at_root = label.exits == {label.root} and not label.members
         return None if ends_at_root else "its merged label must end at the root alone"
+    if label.native and label.exits:
+        return "its native label must be merged to carry unicast"
     if not leaves <= label.members | label.exits <= reached - {label.root}:
         return "its label must reach all its members and exits, and nothing beyond them"
     return None

@@ -2,16 +2,43 @@
 
 import math
 
+from anytraffic.topo.errors import InputError, shown
 from anytraffic.topo.network import Hop, Network
+
+LINK_COSTS = ("paper", "degree", "hops", "km", "delay", "weight")
 
 
 def link_costs(network: Network, kind: str) -> dict[Hop, int]:
-    """The cost of every hop under `paper`, `hops` or `km`."""
+    """The cost of every hop under one of LINK_COSTS. `paper` and `degree` are the same here."""
     if kind == "hops":
         return dict.fromkeys(network.link_at, 1)
     if kind == "km":
         return {hop: max(1, round(link.km)) for hop, link in network.link_at.items()}
+    if kind == "delay":  # in tenths of a microsecond
+        return {hop: max(1, round(1e4 * link.latency_ms)) for hop, link in network.link_at.items()}
+    if kind == "weight":
+        return _weights(network)
     return _papers_costs(network)
+
+
+def hops_by_default(kind: str) -> str:
+    """The kind of cost for a scheme in whose own paper every link costs 1."""
+    return "hops" if kind == "paper" else kind
+
+
+def _weights(network: Network) -> dict[Hop, int]:
+    """The network's own weights, times the power of ten, up to 10,000, that makes them whole."""
+    weights = {}
+    for (a, b), link in network.link_at.items():
+        if link.weight is None:
+            ends = f"{shown(network.names[a])} and {shown(network.names[b])}"
+            raise InputError(
+                f"{network.name}: the link between {ends} has no weight; "
+                "give every link one, or choose another --link-cost"
+            )
+        weights[a, b] = link.weight
+    digits = next((d for d in range(4) if all(round(w, d) == w for w in weights.values())), 4)
+    return {hop: max(1, round(weight * 10**digits)) for hop, weight in weights.items()}
 
 
 def _papers_costs(network: Network) -> dict[Hop, int]:

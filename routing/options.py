@@ -4,9 +4,12 @@ import math
 from dataclasses import dataclass, field, fields
 from typing import Any
 
+from anytraffic.routing.costs import LINK_COSTS
 from anytraffic.topo.errors import InputError
 
 UNICAST_LABELS = ("per-request", "per-pair", "merged")
+OPTIMAL_OBJECTIVES = ("cost", "cost-delay", "delay-cost")
+ALTERNATE_OBJECTIVES = ("links", "entries", "peak-load")
 
 
 def _option(default: Any, meaning: str, **limits: Any) -> Any:
@@ -19,8 +22,9 @@ class Options:
     """The settings that every scheme is given. The defaults are the papers' own."""
 
     link_cost: str = _option(
-        "paper", "what a link costs: the papers' formula, 1, or its length",
-        choices=("paper", "hops", "km"),
+        "paper", "what a link costs: as in the scheme's own paper, by the AnyTraffic papers' "
+        "formula of degrees, 1, its length, its delay, or its weight in the network's file",
+        choices=LINK_COSTS,
     )  # fmt: skip
     unicast_labels: str = _option(
         "per-request", "who shares a label, among unicast that rides no tree",
@@ -37,6 +41,24 @@ class Options:
         0.2, "the deterioration above which a live tree is recomputed", between=(0, math.inf)
     )
     seed: int = _option(1, "seed of the workload and of every random choice")
+    admit: bool = _option(
+        False, "admit requests in order, round full links and within delay bounds, or block them"
+    )
+    spt_by: str = _option("cost", "spt: what its paths are shortest by", choices=("cost", "delay"))
+    objective: str = _option(
+        "cost", "optimal: what to minimise first, and then", choices=OPTIMAL_OBJECTIVES
+    )
+    time_limit: float = _option(60.0, "optimal: seconds to search for", between=(0, 1_000_000))
+    k_paths: int = _option(4, "alternate: shortest paths to each destination", between=(1, 100))
+    candidates: str = _option(
+        "strict", "alternate: whether one path of a tree may be a longer one, or all",
+        choices=("strict", "relaxed"),
+    )  # fmt: skip
+    minimise: str = _option(
+        "links", "alternate: what to use least of", choices=ALTERNATE_OBJECTIVES
+    )
+    moves: int = _option(1000, "alternate: moves of annealing for each request", between=(0, 10**6))
+    generations: int = _option(500, "weights: rounds of the genetic algorithm", between=(0, 10**6))
 
     def __post_init__(self) -> None:
         for option in fields(self):

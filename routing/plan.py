@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from itertools import pairwise
-from typing import Any
+from itertools import count, pairwise
+from typing import Any, NamedTuple
 
 from anytraffic.topo.network import Hop, Network
 from anytraffic.traffic.request import Request
@@ -24,6 +24,9 @@ class Label:
     Multicast goes from `root` to all `members`. Unicast may leave at any one of `exits`. A
     `merged` label runs the other way, as LDP's do: its links lead to `root`, its only exit, and
     unicast may enter at any of its switches.
+
+    A `native` label is never written in a packet. Switches know its packets by their addresses,
+    as IP routers do: a tree's by source and group, and a merged one's by destination.
     """
 
     root: int
@@ -32,6 +35,7 @@ class Label:
     members: frozenset[int] = _NOBODY
     exits: frozenset[int] = _NOBODY
     merged: bool = False
+    native: bool = False
 
     @classmethod
     def path(cls, nodes: Sequence[int], *, multicast: bool = False) -> Label:
@@ -115,12 +119,58 @@ class Route:
         return self.labels[0].unicast_links(request.source, request.destinations[0])
 
 
+class BlockedRequest(NamedTuple):
+    """A request that a plan does not carry."""
+
+    number: int
+    """Its place among all the requests, from 1."""
+    request: Request
+    reason: str
+
+
 @dataclass(frozen=True)
 class Plan:
-    """One route for each request, in the order of the requests."""
+    """One route for each request that is not blocked, in the order of the requests."""
 
     network: Network
     routes: tuple[Route, ...]
+    blocked: tuple[BlockedRequest, ...] = ()
+    outcome: Mapping[str, Any] = field(default_factory=dict, hash=False)
+    """What the scheme has to tell, as JSON values. A `notice` in it is shown to the user."""
+
+    @classmethod
+    def of(
+        cls, network: Network, requests: Iterable[Request], answers: Iterable[Route | str]
+    ) -> Plan:
+        """The plan in which each request has a route, or a reason why it is blocked."""
+        routes, blocked = [], []
+        for number, (request, answer) in enumerate(zip(requests, answers, strict=True), 1):
+            if isinstance(answer, str):
+                blocked.append(BlockedRequest(number, request, answer))
+            else:
+                routes.append(answer)
+        return cls(network, tuple(routes), tuple(blocked))
+
+    @cached_property
+    def numbered(self) -> dict[int, Route]:
+        """The routes, by the place of their request among all the requests, from 1."""
+        skipped = {blocked.number for blocked in self.blocked}
+        return dict(zip((n for n in count(1) if n not in skipped), self.routes, strict=False))
+
+    @property
+    def requests(self) -> list[Request]:
+        """All the requests in order, blocked or not."""
+        found = {number: route.request for number, route in self.numbered.items()}
+        found |= {number: request for number, request, _ in self.blocked}
+        return [found[number] for number in sorted(found)]
+
+    def blocked_documents(self) -> list[dict[str, Any]]:
+        """The blocked requests, as `to_document` lists them."""
+        return [
+            request.to_document(self.network)
+            | {"number": number, "blocked": reason, "labels": [], "links": []}
+            for number, request, reason in self.blocked
+        ]
 
     @cached_property
     def labels(self) -> tuple[Label, ...]:
@@ -144,7 +194,15 @@ class Plan:
         def named(links: Iterable[Hop]) -> list[list[str]]:
             return [[names[a], names[b]] for a, b in links]
 
+        served = (
+            route.request.to_document(self.network)
+            | {"labels": [place[label] for label in route.labels], "links": named(route.links)}
+            for route in self.routes
+        )
+        blocked = {item["number"]: item for item in self.blocked_documents()}
+        numbers = range(1, len(self.routes) + len(blocked) + 1)
         return {
+            **({"outcome": dict(self.outcome)} if self.outcome else {}),
             "labels": [
                 {
                     "root": names[label.root],
@@ -153,13 +211,10 @@ class Plan:
                     "exits": [names[node] for node in sorted(label.exits)],
                     "merged": label.merged,
                 }
+                | ({"native": True} if label.native else {})
                 for label in self.labels
             ],
-            "requests": [
-                route.request.to_document(self.network)
-                | {"labels": [place[label] for label in route.labels], "links": named(route.links)}
-                for route in self.routes
-            ],
+            "requests": [blocked.get(number) or next(served) for number in numbers],
         }
 
     @classmethod
@@ -173,11 +228,13 @@ class Plan:
                 frozenset(map(find, label["members"])),
                 frozenset(map(find, label["exits"])),
                 label["merged"],
+                label.get("native", False),
             )
             for label in document["labels"]
         ]
-        routes = [
-            Route(Request.from_document(item, network), tuple(labels[i] for i in item["labels"]))
-            for item in document["requests"]
-        ]
-        return cls(network, tuple(routes))
+        requests = [Request.from_document(item, network) for item in document["requests"]]
+        answers = (
+            item.get("blocked") or Route(request, tuple(labels[i] for i in item["labels"]))
+            for request, item in zip(requests, document["requests"], strict=True)
+        )
+        return replace(cls.of(network, requests, answers), outcome=document.get("outcome", {}))

@@ -33,7 +33,7 @@ MEANINGS = (
     Meaning("max_delay_ms", "maxdelay delaybound delay maxlatency latency", DELAY),
 )
 REQUIRED = ("source", "destinations", "mbps")
-_OF_A_PLAN = ("labels", "links", "number", "udp_port")
+_OF_A_PLAN = ("labels", "links", "number", "udp_port", "blocked")
 _YAML_KEY = r"[\"']?(requests|demands)[\"']?\s*:(\s|$)"
 
 

@@ -11,13 +11,16 @@ def warm_up() -> None:
     """Compile every kernel, or load it from the cache, so that no later call has to wait."""
     import numpy as np
 
+    from anytraffic.routing.alternate import alternate
     from anytraffic.routing.anytraffic import anytraffic_tree
     from anytraffic.routing.kernels.ascent import dual_ascent
     from anytraffic.routing.options import Options
     from anytraffic.routing.paths import shortest_paths
     from anytraffic.routing.search import search_tree
     from anytraffic.routing.steiner import minimum_cost_path_tree
+    from anytraffic.routing.weights import weights
     from anytraffic.topo.network import Link, Network, Node
+    from anytraffic.traffic.request import FIRST_GROUP, Request
 
     paths = shortest_paths(Network("pair", (Node("a"), Node("b")), (Link(0, 1),)), "hops")
     paths.path(0, 1)
@@ -26,3 +29,5 @@ def warm_up() -> None:
     anytraffic_tree(paths, 0, [1], Options())
     search_tree(paths, 0, [1])
     dual_ascent(paths.graph, 0, np.array([1], np.int64), 1)
+    for scheme in (alternate, weights):
+        scheme(paths.network, [Request(0, (1,), 1.0, FIRST_GROUP)], Options(moves=1, generations=1))

@@ -1,12 +1,13 @@
 """How each scheme adapts one group's tree, and which trees its unicast rides."""
 
 from collections.abc import Mapping, Sequence
-from itertools import pairwise
 from typing import NamedTuple
 
 from anytraffic.routing.anytraffic import anytraffic_trees, cheapest_rides
 from anytraffic.routing.carrier import carry_unicast
+from anytraffic.routing.costs import hops_by_default
 from anytraffic.routing.groups import Links
+from anytraffic.routing.in_turn import kmb_links, spt_link_cost, spt_links
 from anytraffic.routing.live.grafts import deterioration, graft_greedily, graft_within_deficit
 from anytraffic.routing.live.room import Room
 from anytraffic.routing.options import Options
@@ -55,8 +56,7 @@ class Follower:
         if not members:
             return ()
         if task.fastest:
-            parents = {b: a for m in members for a, b in pairwise(paths.path(task.source, m))}
-            links = Label.tree(task.source, parents, members).links
+            links = spt_links(paths, task.source, members)
         else:
             links = self.tree(task._replace(members=members), paths, room)
         exits = members if self.exits_at_members else frozenset()
@@ -161,10 +161,38 @@ class Carrier(Follower):
         return carry_unicast(paths, source, bare, destinations)
 
 
+class _InTurn(Follower):
+    """The heuristics of Noronha and Tobagi. Each change of members gives the tree anew."""
+
+    def labels(self, task: Task, room: Room) -> tuple[Label, ...]:
+        """A new group whose tree is late is blocked. A running one may take the fastest paths."""
+        return () if task.fastest and not task.held else super().labels(task, room)
+
+
+class Kmb(_InTurn):
+    def __init__(self, options: Options) -> None:
+        super().__init__(options)
+        self.link_cost = hops_by_default(options.link_cost)
+
+    def tree(self, task: Task, paths: Paths, room: Room) -> Links:
+        return kmb_links(paths, task.source, task.members)
+
+
+class Spt(_InTurn):
+    def __init__(self, options: Options) -> None:
+        super().__init__(options)
+        self.link_cost = spt_link_cost(options)
+
+    def tree(self, task: Task, paths: Paths, room: Room) -> Links:
+        return spt_links(paths, task.source, task.members)
+
+
 FOLLOWERS: dict[str, type[Follower]] = {
     "shortest-path": ShortestPath,
     "steiner": Steiner,
     "anytraffic": AnyTraffic,
     "carrier": Carrier,
+    "kmb": Kmb,
+    "spt": Spt,
 }
 """The schemes that can follow changes."""

@@ -1,0 +1,55 @@
+"""What a user must be told of a plan: what it leaves out, and which bounds it breaks."""
+
+from collections.abc import Iterator
+
+from anytraffic.routing.bounds import capacities, late_requests, overloads
+from anytraffic.routing.plan import Plan
+
+SHOWN = 5
+"""Requests that are named, of each kind."""
+
+
+def shortfalls(plan: Plan) -> dict[str, int]:
+    """The counts that stand beside the five in every saved result."""
+    return {
+        "blocked": len(plan.blocked),
+        "late": len(late_requests(plan)),
+        "overloaded_links": len(overloads(plan)),
+    }
+
+
+def notices(plan: Plan, scheme: str) -> list[str]:
+    """Lines for standard error. A plan that serves all within all bounds usually has none."""
+    said = [plan.outcome["notice"]] if "notice" in plan.outcome else []
+    return [f"{scheme}: {line}" for line in (*said, *_blocked(plan), *_late(plan), *_full(plan))]
+
+
+def _blocked(plan: Plan) -> Iterator[str]:
+    for number, request, reason in plan.blocked[:SHOWN]:
+        yield f"request {number} ({request.describe(plan.network)}) is blocked: {reason}"
+    if len(plan.blocked) > SHOWN:
+        total = len(plan.blocked) + len(plan.routes)
+        yield f"{len(plan.blocked):,} of {total:,} requests are blocked; --json lists them all"
+
+
+def _late(plan: Plan) -> Iterator[str]:
+    late = late_requests(plan)
+    for number, delay in list(late.items())[:SHOWN]:
+        request = plan.numbered[number].request
+        yield (
+            f"request {number} ({request.describe(plan.network)}) takes {delay:g} ms, "
+            f"over its bound of {request.max_delay_ms:g}"
+        )
+    if len(late) > SHOWN:
+        yield f"{len(late):,} requests in all are over their delay bound"
+
+
+def _full(plan: Plan) -> Iterator[str]:
+    if loads := overloads(plan):
+        limits, names = capacities(plan.network), plan.network.names
+        a, b = worst = max(loads, key=lambda hop: loads[hop] - limits[hop])
+        yield (
+            f"the plan overloads {len(loads):,} link direction(s), most of all {names[a]} > "
+            f"{names[b]} with {loads[worst]:,g} of {limits[worst]:,g} Mbit/s; "
+            "--admit blocks what does not fit"
+        )

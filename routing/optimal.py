@@ -1,0 +1,303 @@
+"""`optimal`: the best trees for all streams together, after Noronha and Tobagi.
+
+"Evaluation of Multicast Routing Algorithms for Multimedia Streams", section 2.3. The problem is
+NP-complete, so this scheme alone looks at a clock. Streams affect each other only through the
+capacities: each is first solved alone, and the joint program runs only if those trees clash.
+"""
+
+import heapq
+import math
+import time
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+from anytraffic.routing.bounds import SLACK_MS, capacities, in_time, no_room, tree_delay_ms
+from anytraffic.routing.check import require_connected
+from anytraffic.routing.costs import hops_by_default
+from anytraffic.routing.explicit import labelled_plan
+from anytraffic.routing.groups import Links
+from anytraffic.routing.in_turn import kmb_links, spt_links, tree_with_room
+from anytraffic.routing.live.room import Room
+from anytraffic.routing.options import Options
+from anytraffic.routing.paths import Paths, shortest_paths
+from anytraffic.routing.plan import Label, Plan
+from anytraffic.topo.errors import InputError
+from anytraffic.topo.network import Hop, Network
+from anytraffic.traffic.request import Request
+
+MAX_VARIABLES = 400_000
+"""Destinations times hops, summed over the streams of one program."""
+
+Clock = Callable[[], float]
+"""Gives the seconds that are left."""
+Trees = list[Links | None]
+
+
+class Solution(NamedTuple):
+    status: str
+    """`optimal`; `feasible`, with a gap; `infeasible`, proven so; or `timed out`, with neither
+    trees for all nor a proof that there are none."""
+    trees: Trees
+    """None for a request that is left out."""
+    bound: float
+    """No plan for all the requests is better by the first objective."""
+    fewest_blocked: bool = True
+    """Whether it is proven that no plan leaves out fewer requests."""
+
+
+class _Alone(NamedTuple):
+    """What is known of one request that has the network to itself, for a rate of 1."""
+
+    tree: Links | None
+    bound: float
+    proven: bool
+
+
+def optimal(network: Network, requests: Sequence[Request], options: Options) -> Plan:
+    """Minimise rate times cost or delay (equation 1), within capacities and delay bounds.
+
+    If the requests cannot all be carried, as many as possible are.
+    """
+    require_connected(network, requests)
+    room = Room(shortest_paths(network, hops_by_default(options.link_cost)))
+    solution = solve(room, requests, options.objective, options.time_limit)
+    trees = (tree or no_room(network, r) for r, tree in zip(requests, solution.trees, strict=True))
+    plan = labelled_plan(network, requests, trees, options.unicast_labels)
+    return replace(plan, outcome=_outcome(solution, room.whole, requests, options))
+
+
+def solve(
+    room: Room, requests: Sequence[Request], objective: str, seconds: float, partly: bool = True
+) -> Solution:
+    """The best trees on the room that is left, which is not changed.
+
+    Unless `partly`, the search ends as soon as it is known that not all requests fit.
+    """
+    deadline, order = time.monotonic() + seconds, objective.split("-")
+    left = {hop: mbps - room.load_mbps[hop] for hop, mbps in capacities(room.whole.network).items()}
+    may_clash = len(requests) > 1 and sum(r.mbps for r in requests) > min(left.values(), default=0)
+    halfway = deadline - seconds / 2 if left and may_clash else deadline
+    alone = _each_alone(room, requests, order, lambda: halfway - time.monotonic())
+    trees = [answer.tree for answer in alone]
+    bound = math.fsum(r.mbps * a.bound for r, a in zip(requests, alone, strict=True) if a.tree)
+    if None in trees and not partly:
+        return Solution("infeasible", trees, math.inf, False)
+    fitting = _first_come(room, requests, trees)
+    if fitting == trees:
+        status = "optimal" if all(answer.proven for answer in alone) else "feasible"
+        return Solution("infeasible" if None in trees else status, trees, bound)
+
+    places = [place for place, tree in enumerate(trees) if tree and requests[place].mbps]
+    clashing, start = [requests[p] for p in places], [fitting[p] for p in places]
+    _check_size(room.whole, clashing)
+    joint = _together(
+        room, left, clashing, start, order, lambda: deadline - time.monotonic(), partly
+    )
+    for place, tree in zip(places, joint.trees, strict=True):
+        fitting[place] = tree
+    status = "infeasible" if None in trees else joint.status
+    return Solution(status, fitting, max(bound, joint.bound), joint.fewest_blocked)
+
+
+def value_of(quantity: str, paths: Paths, requests: Sequence[Request], trees: Trees) -> float:
+    """The `cost` or `delay` of equation 1, or the number of requests that are `blocked`."""
+    if quantity == "blocked":
+        return trees.count(None)
+    pairs = zip(requests, trees, strict=True)
+    return math.fsum(r.mbps * _measure(quantity, paths, tree) for r, tree in pairs if tree)
+
+
+def _measure(quantity: str, paths: Paths, tree: Links) -> float:
+    if quantity == "delay":
+        return tree_delay_ms(paths.network, tree)
+    return sum(paths.costs[hop] for hop in tree)
+
+
+def _each_alone(
+    room: Room, requests: Sequence[Request], order: Sequence[str], seconds_left: Clock
+) -> list[_Alone]:
+    known: dict[object, _Alone] = {}
+    answers = []
+    for request in requests:
+        paths = room.paths(request.mbps)
+        key = (request.source, frozenset(request.destinations), request.max_delay_ms, paths)
+        if key not in known:
+            known[key] = _alone(paths, request, order, seconds_left)
+        answers.append(known[key])
+    return answers
+
+
+def _alone(paths: Paths, request: Request, order: Sequence[str], seconds_left: Clock) -> _Alone:
+    """The program is spared where the cheapest Steiner tree is fast enough."""
+    from anytraffic.routing.flow_program import FlowProgram, Result, Stream
+
+    def minimise(quantity: str, max_delay_ms: float, no_dearer_than: Links = ()) -> Result:
+        if seconds_left() <= 0:
+            return Result(None, 0.0, False)
+        _check_size(paths, [request])
+        program = FlowProgram([Stream(request, paths, max_delay_ms)], [1], {})
+        if no_dearer_than:
+            program.limit("cost", _measure("cost", paths, no_dearer_than))
+        return program.minimise(quantity, seconds_left())
+
+    quick = _fastest(paths, request.source, request.destinations)
+    least = math.inf if quick is None else _measure("delay", paths, quick)
+    if quick is None or not in_time(request, least):
+        return _Alone(None, math.inf, True)
+    most = least if order[0] == "delay" else request.max_delay_ms or math.inf
+    tree, bound = _cheapest(paths, request, seconds_left)
+    proven = bound == _measure("cost", paths, tree)
+    if _measure("delay", paths, tree) > most + SLACK_MS:
+        tree, proven = quick, bound == _measure("cost", paths, quick)
+        if not proven:
+            found = minimise("cost", most)
+            tree = _better("cost", paths, tree, found.trees)
+            bound, proven = max(bound, found.bound), found.proven
+    delay = _measure("delay", paths, tree)
+    if proven and order[-1] == "delay" and delay > least + SLACK_MS:
+        found = minimise("delay", delay, tree)
+        tree, proven = _better("delay", paths, tree, found.trees), found.proven
+    return _Alone(tree, least if order[0] == "delay" else bound, proven)
+
+
+def _together(
+    room: Room,
+    left: Mapping[Hop, float],
+    requests: Sequence[Request],
+    start: Trees,
+    order: Sequence[str],
+    seconds_left: Clock,
+    partly: bool,
+) -> Solution:
+    """The joint program, solved for one objective after another from the plan `start`."""
+    from anytraffic.routing.flow_program import FlowProgram, Stream
+
+    streams = [Stream(r, room.paths(r.mbps), r.max_delay_ms or math.inf) for r in requests]
+    program = FlowProgram(streams, [request.mbps for request in requests], left)
+    best = start
+
+    def values(trees: Trees, quantities: Sequence[str]) -> list[float]:
+        return [round(value_of(q, room.whole, requests, trees), 7) for q in quantities]
+
+    def improve(quantities: Sequence[str], seconds: float) -> tuple[float, bool]:
+        """Minimise the last of the quantities. Returns a bound, and whether it was reached."""
+        nonlocal best
+        known = None not in best or "blocked" in quantities
+        found = program.minimise(quantities[-1], seconds, best if known else None)
+        if found.trees and (
+            not known or values(found.trees, quantities) < values(best, quantities)
+        ):
+            best = found.trees
+        if found.proven and found.trees:
+            program.limit(quantities[-1], value_of(quantities[-1], room.whole, requests, best))
+        return found.bound, found.proven
+
+    # If some may have to be left out, half the time is kept for finding out which.
+    bound, proven = improve(order[:1], seconds_left() / (2 if partly and None in best else 1))
+    infeasible, fewest = bound == math.inf, None not in best
+    if None in best and partly:
+        program.admit_all(False)
+        at_least, fewest = improve(["blocked"], seconds_left())
+        infeasible = infeasible or at_least > 0.5
+        proven = fewest and improve(["blocked", order[0]], seconds_left())[1]
+    if proven and len(order) > 1 and (partly or not infeasible):
+        proven = improve(["blocked", *order], seconds_left())[1]
+    if None in best:
+        return Solution("infeasible" if infeasible else "timed out", best, bound, fewest)
+    return Solution("optimal" if proven else "feasible", best, bound)
+
+
+def _better(quantity: str, paths: Paths, tree: Links, found: Trees | None) -> Links:
+    rivals = [tree, *filter(None, found or ())]
+    return min(rivals, key=lambda rival: _measure(quantity, paths, rival))
+
+
+def _fastest(paths: Paths, source: int, members: Sequence[int]) -> Links | None:
+    """The tree of least delay. `Paths` would round the delays, and a proof allows no rounding."""
+    parents: dict[int, int] = {}
+    heap = [(0.0, source, source)]
+    while heap:
+        delay, node, parent = heapq.heappop(heap)
+        if node not in parents:
+            parents[node] = parent
+            for neighbour in paths.out[node].keys() - parents.keys():
+                later = delay + paths.network.link_at[node, neighbour].latency_ms
+                heapq.heappush(heap, (later, neighbour, node))
+    return Label.tree(source, parents, members).links if parents.keys() >= {*members} else None
+
+
+def _cheapest(paths: Paths, request: Request, seconds_left: Clock) -> tuple[Links, float]:
+    """The cheapest tree whatever its delay, and a cost below which there is none."""
+    from anytraffic.routing.exact import exact_tree
+
+    source, members = request.source, request.destinations
+    if len(members) > 1 and seconds_left() > 0:
+        proof = exact_tree(_two_way(paths), source, members, seconds_left)
+        if all(hop in paths.costs for hop in proof.links):
+            return proof.links, proof.bound
+    bound = max(len(members) * min(paths.costs.values()), *(paths.cost(source, m) for m in members))
+    return kmb_links(paths, source, members), bound
+
+
+@lru_cache(maxsize=32)
+def _two_way(paths: Paths) -> Paths:
+    """`exact_tree` needs links that work both ways, so a full hop is priced out instead."""
+    if len(paths.costs) == len(paths.network.link_at):
+        return paths
+    dear = dict.fromkeys(paths.network.link_at, sum(paths.costs.values()) + 1)
+    return Paths(paths.network, dear | dict(paths.costs))
+
+
+def _first_come(room: Room, requests: Sequence[Request], wanted: Trees) -> Trees:
+    """A plan to start from: in turn, each request's own best tree or else a heuristic's."""
+    before, trees = dict(room.load_mbps), []
+    for request, tree in zip(requests, wanted, strict=True):
+        if tree and not room.fits(tree, request.mbps):
+            tries = (
+                tree_with_room(room.paths(request.mbps, fastest=fastest), request, heuristic)
+                for heuristic, fastest in ((kmb_links, False), (spt_links, True))
+            )
+            tree = next((links for links in tries if not isinstance(links, str)), None)
+        room.add(tree or (), request.mbps)
+        trees.append(tree)
+    room.load_mbps = before
+    return trees
+
+
+def _check_size(paths: Paths, requests: Sequence[Request]) -> None:
+    size = len(paths.costs) * sum(len(request.destinations) for request in requests)
+    if size > MAX_VARIABLES:
+        raise InputError(
+            f"optimal: {len(requests):,} request(s) must be solved in one program, which would "
+            f"have {size:,} variables, over the limit of {MAX_VARIABLES:,}; "
+            "plan fewer requests, or use kmb or alternate"
+        )
+
+
+def _outcome(
+    solution: Solution, paths: Paths, requests: Sequence[Request], options: Options
+) -> dict[str, Any]:
+    status, trees = solution.status, solution.trees
+    first, limit = options.objective.split("-")[0], f"{options.time_limit:g} s"
+    values = {q: value_of(q, paths, requests, trees) for q in ("cost", "delay")}
+    outcome: dict[str, Any] = {"status": status, "objective": options.objective, **values}
+    served = f"{len(trees) - trees.count(None):,} of {len(trees):,}"
+    if status == "infeasible":
+        most = "the most" if solution.fewest_blocked else f"the most found in {limit}"
+        notice = f"infeasible: no plan carries all requests; this one carries {served}, {most}"
+        return outcome | {"fewest_blocked": solution.fewest_blocked, "notice": notice}
+    if status == "timed out":
+        return outcome | {
+            "notice": f"timed out after {limit} with no plan for all requests, and no proof "
+            f"that there is none; this one carries {served}"
+        }
+    bound = values[first] if status == "optimal" else min(solution.bound, values[first])
+    gap = 100 * (1 - bound / values[first]) if values[first] else 0.0
+    outcome |= {"bound": bound, "gap_percent": gap}
+    if status == "feasible":
+        outcome["notice"] = (
+            f"feasible, but not proven optimal in {limit}: the gap in {first} is {gap:.2f} %"
+        )
+    return outcome
