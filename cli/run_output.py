@@ -13,9 +13,11 @@ from anytraffic.topo.network import Network, host_name, switch_name
 
 def print_reports(reports: Sequence[dict[str, Any]]) -> None:
     last = reports[-1]
+    native = last["labels"] and all(label.get("native") for label in last["labels"])
+    labels = "no" if native and len(reports) == 1 else last["encoding"].upper()
     print(
         f"\n{printable(last['network'])}: {len(last['requests']):,} requests, "
-        f"{last['encoding'].upper()} labels, {last['datapath']} datapath. "
+        f"{labels} labels, {last['datapath']} datapath. "
         "Entries are counted in the switches.\n"
     )
     print_counts(reports, gains(reports))
@@ -63,7 +65,7 @@ def print_hints(network: Network, report: dict[str, Any]) -> None:
         ("sh ovs-ofctl -O OpenFlow13 dump-flows s1 table=2 | head", "one entry for each label"),
         ("sh tcpdump -c 5 -eni s1-eth2", "labels on a trunk, while traffic runs"),
     ]
-    if request := next((item for item in report["requests"] if item["group"]), None):
+    if request := next((r for r in report["requests"] if r["group"] and r["links"]), None):
         source, member = (
             host_name(network.find(n)) for n in (request["source"], request["destinations"][0])
         )

@@ -34,6 +34,12 @@ def routes(live: LiveNetwork) -> Document:
     return document
 
 
+def planned(live: LiveNetwork) -> Document:
+    """What the plan left out when it was installed, and what its scheme had to tell."""
+    plan = live.planned
+    return {"blocked_requests": plan.blocked_documents(), "outcome": dict(plan.outcome)}
+
+
 def members(live: LiveNetwork) -> list[Document]:
     names = live.network.names
 

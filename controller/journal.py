@@ -45,7 +45,7 @@ class Journal:
 
     def begin(self, live: LiveNetwork) -> None:
         """Put a newly installed plan in the place of all that is kept."""
-        tables, plan = live.tables, live.tables.plan
+        tables, plan = live.tables, live.planned
         first = replace(live.case, plan=plan).to_document() | {
             "format_version": FORMAT_VERSION,
             "label_numbers": list(map(tables.label_number, plan.labels)),
@@ -96,10 +96,7 @@ def _request_row(live: LiveNetwork, number: int) -> Row:
     if number not in book.requests:
         return "request", str(number), {} if number in book.planned else None
     route = tables.routes.get(number)
-    labels = [
-        [tables.label_number(x), x.root, x.links, sorted(x.members), sorted(x.exits), x.merged]
-        for x in (route.labels if route else ())
-    ]
+    labels = [[tables.label_number(x), *_label_row(x)] for x in (route.labels if route else ())]
     return (
         "request",
         str(number),
@@ -111,6 +108,11 @@ def _request_row(live: LiveNetwork, number: int) -> Row:
             "detoured": number in book.detoured,
         },
     )
+
+
+def _label_row(label: Label) -> list[Any]:
+    members, exits = sorted(label.members), sorted(label.exits)
+    return [label.root, label.links, members, exits, label.merged, label.native]
 
 
 def _group_row(live: LiveNetwork, group: IPv4Address) -> Row:
@@ -164,7 +166,7 @@ def _requests(
     """Each request's number, what it asks for, its UDP port, its route and its labels' numbers."""
     number_of = dict(zip(plan.labels, first["label_numbers"], strict=True))
     known: dict[tuple[int, int, bool], Label] = {}
-    for number, (route, port) in enumerate(zip(plan.routes, first["udp_ports"], strict=True), 1):
+    for (number, route), port in zip(plan.numbered.items(), first["udp_ports"], strict=True):
         if str(number) not in changed:
             known.update(((number_of[x], x.root, x.merged), x) for x in route.labels)
             yield number, route.request, port, route, [number_of[x] for x in route.labels]
@@ -172,9 +174,9 @@ def _requests(
         if not row:
             continue
         request, labels = Request.from_document(row, plan.network), []
-        for number, root, links, members, exits, merged in row["labels"]:
+        for number, root, links, members, exits, merged, native in row["labels"]:
             hops = tuple((a, b) for a, b in links)
-            label = Label(root, hops, frozenset(members), frozenset(exits), merged)
+            label = Label(root, hops, frozenset(members), frozenset(exits), merged, native)
             labels.append(known.setdefault((number, root, merged), label))
         served = replace(request, destinations=tuple(row["reached"])) if labels else request
         numbers = [label[0] for label in row["labels"]]

@@ -67,9 +67,8 @@ class Routes:
         live = self._controller.live
         if live is None:
             return self._health() | {"labels": [], "requests": []}
-        return (
-            self._health() | live.case.settings() | documents.summary(live) | documents.routes(live)
-        )
+        state = self._health() | live.case.settings() | documents.summary(live)
+        return state | documents.planned(live) | documents.routes(live)
 
     def _install(self, body: Document) -> Document:
         try:

@@ -44,6 +44,7 @@ class Measurement:
         self.sample: list[int] = []
         self._emulation = emulation
         self._plan = plan
+        self._numbers = list(plan.numbered)
         self._udp_ports = udp_ports
 
     def take(self, traffic: Traffic, seed: int, earlier: Sequence[int] = ()) -> dict[str, Any]:
@@ -124,7 +125,7 @@ class Measurement:
         }
 
     def _rows(self, index: int, stream: Stream) -> list[dict[str, Any]]:
-        return receiver_rows(self._plan.network, index + 1, stream)
+        return receiver_rows(self._plan.network, self._numbers[index], stream)
 
     def _probe(self, generator: Generator) -> tuple[dict[str, int], list[str]]:
         emulation, plan = self._emulation, self._plan
@@ -152,7 +153,7 @@ class Measurement:
         index, node, tally = wrong[0]
         cause = f"; this machine is overloaded and dropped {busy:,} packets" if busy else ""
         return figures, [
-            f"probes went wrong at {len(wrong):,} receivers: for request {index + 1} "
+            f"probes went wrong at {len(wrong):,} receivers: for request {self._numbers[index]} "
             f"({probes[index].request.describe(plan.network)}), {plan.network.names[node]} got "
             f"{tally.received} of {PROBES} and {tally.duplicates} duplicates{cause}"
         ]

@@ -50,7 +50,7 @@ def replay(
     sample = choose_sample(plan, budget, emulation.shaping, 1, first=_of_interest(plan, events))
     log.info("  replaying %d events, with %d streams running", len(events), len(sample))
     timeline = [timeline_row(0.0, "start", "", bench.call("GET", "/summary")) | {"took_ms": None}]
-    done = []
+    numbers, done = list(plan.numbered), []
     with open_generator(emulation, plan) as generator:
         seconds = events[-1].seconds + TAIL_SECONDS
         streams = [generator.stream(plan.routes[i].request, udp_ports[i], seconds) for i in sample]
@@ -80,7 +80,7 @@ def replay(
                 causes = [each.event for each in done if each.began[place] < until]
                 after = causes[-1].describe(network) if causes else "start"
                 begins = round(gap.start * stream.interval_seconds, 4)
-                row = outage_row(network, index + 1, stream.request, node, begins, after)
+                row = outage_row(network, numbers[index], stream.request, node, begins, after)
                 if gap.stop < stream.sent:
                     row["seconds"] = round(len(gap) * stream.interval_seconds, 4)
                 outages.append(row | {"packets": len(gap)})
@@ -90,7 +90,7 @@ def replay(
         "failures": [f"{n:,} {what} arrived in the scenario" for what, n in counted.items() if n],
         "timeline": timeline,
         "outages": sorted(outages, key=lambda row: row["start_seconds"]),
-        "scenario": {"requests": [i + 1 for i in sample], "dropped_by_busy_machine": busy},
+        "scenario": {"requests": [numbers[i] for i in sample], "dropped_by_busy_machine": busy},
     }
 
 

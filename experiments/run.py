@@ -7,6 +7,7 @@ import time
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import asdict
 from importlib.metadata import version
+from operator import itemgetter
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +15,7 @@ from anytraffic.dataplane.case import Case
 from anytraffic.dataplane.counts import Counts, EntryCounts
 from anytraffic.dataplane.emulation.system import run
 from anytraffic.experiments.measure import Measurement, Traffic
+from anytraffic.experiments.notices import notices, shortfalls
 from anytraffic.experiments.replay import replay
 from anytraffic.experiments.store import csv_text, json_text, write_together
 from anytraffic.experiments.testbed import Bench
@@ -32,7 +34,7 @@ def run_cases(
 ) -> Iterator[dict[str, Any]]:
     """Run cases in turn on the same streams, and yield a report of each. The last one stays."""
     emulation, network = bench.emulation, bench.network
-    sample: Sequence[int] = ()
+    sample: set[int] = set()  # by number, since schemes may block different requests
     for case in cases:
         bench.restore_links()
         log.info("%s: planning, verifying and installing", case.scheme)
@@ -40,11 +42,16 @@ def run_cases(
         state = bench.state()
         log.info("  counting %s entries in the switches", f"{state['total_entries']:,}")
         switches = bench.check_counts(state)
-        plan = Plan.from_document(state, network)
+        requests = sorted(state["requests"] + state["blocked_requests"], key=itemgetter("number"))
+        plan = Plan.from_document(state | {"requests": requests}, network)
+        for line in notices(plan, case.scheme):
+            log.warning("%s", line)
         udp_ports = [item["udp_port"] for item in state["requests"]]
         measurement = Measurement(emulation, plan, udp_ports)
-        measured = measurement.take(traffic, case.options.seed, sample)
-        sample = measurement.sample
+        numbers = list(plan.numbered)
+        earlier = [index for index, number in enumerate(numbers) if number in sample]
+        measured = measurement.take(traffic, case.options.seed, earlier)
+        sample = {numbers[index] for index in measurement.sample}
         if events:
             replayed = replay(bench, plan, udp_ports, events, traffic)
             measured |= replayed | {"failures": measured["failures"] + replayed["failures"]}
@@ -52,6 +59,8 @@ def run_cases(
         yield {
             **case.settings(),
             **Counts.of(plan, counted)._asdict(),
+            **shortfalls(plan),
+            **({"outcome": state["outcome"]} if state["outcome"] else {}),
             **installed,
             "command": list(command),
             "time": time.strftime("%Y-%m-%dT%H:%M:%SZ", time.gmtime()),
@@ -66,7 +75,7 @@ def run_cases(
             ],
             "topology": network.to_document(),
             "labels": state["labels"],
-            "requests": state["requests"],
+            "requests": requests,
         }
 
 

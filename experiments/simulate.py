@@ -1,5 +1,6 @@
 """Replay a scenario without switches: the controller's own logic, on the model switch."""
 
+import logging
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -7,18 +8,23 @@ from anytraffic.controller import documents
 from anytraffic.dataplane.case import Case
 from anytraffic.dataplane.counts import Counts
 from anytraffic.dataplane.live import LiveNetwork
-from anytraffic.routing.live.router import Refused
+from anytraffic.experiments.notices import notices
+from anytraffic.routing.live.router import Refused, require_following
 from anytraffic.topo.network import Hop, Network
 from anytraffic.traffic.request import Request
 from anytraffic.traffic.scenario import Event, LinkChange
+
+log = logging.getLogger(__name__)
 
 Row = dict[str, Any]
 
 
 def simulate(case: Case, events: Sequence[Event]) -> dict[str, Any]:
     """The timeline and the outages. A repair takes no time, so only the cut off have outages."""
+    require_following(case.scheme)
     live = LiveNetwork.of_build(case, case.build())
-    live.router.require_following()
+    for line in notices(live.planned, case.scheme):
+        log.warning("%s", line)
     timeline = [timeline_row(0.0, "start", "", documents.summary(live))]
     outages: list[Row] = []
     under_way: dict[tuple[int, int], Row] = {}

@@ -16,7 +16,10 @@ MARK = "external_ids:anytraffic=true"
 PACKET_INS_PER_SECOND = 200
 
 _TRIAL_BRIDGE = "anytraffic0"
-_LABEL_MATCH = re.compile(r"mpls_label=|vlan_tci=0x1[0-9a-f]{3}/0x17ff|dl_vlan_pcp=")
+_LABEL_MATCH = re.compile(
+    r"mpls_label=|vlan_tci=0x1[0-9a-f]{3}/0x17ff|dl_vlan_pcp="
+    r"|table=2,.* priority=10,.*nw_dst="  # a native label is known by addresses
+)
 
 
 def vsctl(*commands: Iterable[str], wait: bool = True) -> str:

@@ -41,11 +41,12 @@ class Service:
         self.channels: dict[IPv4Address, dict[int, Channel]] = {}
         """By group, then by source."""
         self.learnt_at: Counter[int] = Counter()
-        self.last_number = len(planned.routes)
-        self.blocked = 0
-        """Requests and joins refused so far for want of room."""
+        self.planned = planned
+        self.last_number = len(planned.routes) + len(planned.blocked)
+        self.blocked = len(planned.blocked)
+        """Requests and joins refused so far for want of room, the plan's own included."""
         self._changed_groups: set[IPv4Address] = set()
-        router.book.planned = dict(enumerate(planned.routes, 1))
+        router.book.planned = planned.numbered
         for number, route in router.book.planned.items():
             self._pin_members(number, route.request)
         self.planned_groups = self.take_changed_groups()
