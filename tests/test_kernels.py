@@ -1,6 +1,8 @@
 """The compiled trees against their plain versions, and the paths that both rest on."""
 
+import multiprocessing
 import random
+import sys
 
 import networkx as nx
 import plain_trees
@@ -9,15 +11,19 @@ from cases import networks
 from hypothesis import given
 from hypothesis import strategies as st
 
+from anytraffic.routing import kernels
 from anytraffic.routing import paths as paths_module
 from anytraffic.routing.anytraffic import anytraffic_tree, anytraffic_trees
 from anytraffic.routing.costs import link_costs
+from anytraffic.routing.exact import exact_tree
 from anytraffic.routing.options import Options
 from anytraffic.routing.paths import NoPathError, Paths
 from anytraffic.routing.plan import Label
+from anytraffic.routing.schemes import SCHEMES, route_requests
 from anytraffic.routing.search import search_tree
 from anytraffic.routing.steiner import minimum_cost_path_tree, minimum_cost_path_trees
 from anytraffic.topo.generators import generate
+from anytraffic.traffic.workload import papers_workload
 
 LINK_COSTS = ["paper", "hops", "km"]
 
@@ -90,3 +96,23 @@ def test_a_node_that_does_not_exist_never_reaches_a_kernel(cost266):
         minimum_cost_path_tree(paths, 0, [37])
     with pytest.raises(IndexError):
         paths.path(0, 37)
+
+
+def compiled_signatures():
+    modules = [m for name, m in sys.modules.items() if name.startswith(kernels.__name__)]
+    functions = [value for module in modules for value in vars(module).values()]
+    return {(f.__name__, str(s)) for f in functions for s in getattr(f, "signatures", ())}
+
+
+def compiled_after_warm_up():
+    kernels.warm_up()
+    before, network = compiled_signatures(), generate("rand37")
+    for scheme in SCHEMES:
+        route_requests(network, papers_workload(network, 4), scheme, Options())
+    exact_tree(Paths(network, link_costs(network, "km")), 0, range(1, 37, 3))
+    return compiled_signatures() - before
+
+
+def test_warm_up_leaves_nothing_to_compile():
+    with multiprocessing.get_context("spawn").Pool(1) as fresh_process:
+        assert fresh_process.apply(compiled_after_warm_up) == set()
