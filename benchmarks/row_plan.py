@@ -7,7 +7,6 @@ from tempfile import TemporaryDirectory
 from harness import Line, Settings, median_seconds, run_command
 from workloads import hop_graph, mehlhorn_trees, write_demands
 
-from anytraffic.dataplane.counts import count_entries
 from anytraffic.dataplane.encodings import ENCODINGS
 from anytraffic.dataplane.tables import Tables
 from anytraffic.dataplane.verify import verify_tables
@@ -52,8 +51,7 @@ def _stages(demands: Path, network: Network, repeats: int) -> dict[str, float]:
         "reading": lambda: read_demands(demands, network),
         "routing and checking": lambda: route_requests(network, requests, "anytraffic", Options()),
         "fitting ways": lambda: fit_ways(plan),
-        "making rules": lambda: Tables.of_plan(plan, ENCODINGS["mpls"]),
+        "making and counting rules": lambda: Tables.of_plan(plan, ENCODINGS["mpls"]),
         "proving them": lambda: verify_tables(tables),
-        "counting": lambda: count_entries(tables.switches),
     }
     return dict(zip(stages, median_seconds(list(stages.values()), repeats), strict=True))
