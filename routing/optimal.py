@@ -8,12 +8,21 @@ capacities: each is first solved alone, and the joint program runs only if those
 import heapq
 import math
 import time
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
-from functools import lru_cache
+from itertools import product
 from typing import Any, NamedTuple
 
-from anytraffic.routing.bounds import SLACK_MS, capacities, in_time, no_room, tree_delay_ms
+import numpy as np
+
+from anytraffic.routing.bounds import (
+    SLACK_MBPS,
+    SLACK_MS,
+    capacities,
+    in_time,
+    no_room,
+    tree_delay_ms,
+)
 from anytraffic.routing.check import require_connected
 from anytraffic.routing.costs import hops_by_default
 from anytraffic.routing.explicit import labelled_plan
@@ -23,6 +32,7 @@ from anytraffic.routing.live.room import Room
 from anytraffic.routing.options import Options
 from anytraffic.routing.paths import Paths, shortest_paths
 from anytraffic.routing.plan import Label, Plan
+from anytraffic.routing.steiner import minimum_cost_path_trees
 from anytraffic.topo.errors import InputError
 from anytraffic.topo.network import Hop, Network
 from anytraffic.traffic.request import Request
@@ -77,28 +87,29 @@ def solve(
     """
     deadline, order = time.monotonic() + seconds, objective.split("-")
     left = {hop: mbps - room.load_mbps[hop] for hop, mbps in capacities(room.whole.network).items()}
-    may_clash = len(requests) > 1 and sum(r.mbps for r in requests) > min(left.values(), default=0)
-    halfway = deadline - seconds / 2 if left and may_clash else deadline
+    total, tightest = sum(r.mbps for r in requests), min(left.values(), default=math.inf)
+    may_clash = len(requests) > 1 and total > tightest
+    halfway = deadline - seconds / 2 if may_clash else deadline
     alone = _each_alone(room, requests, order, lambda: halfway - time.monotonic())
     trees = [answer.tree for answer in alone]
     bound = math.fsum(r.mbps * a.bound for r, a in zip(requests, alone, strict=True) if a.tree)
     if None in trees and not partly:
         return Solution("infeasible", trees, math.inf, False)
-    fitting = _first_come(room, requests, trees)
-    if fitting == trees:
+    if not may_clash or _fit_together(left, requests, trees):
         status = "optimal" if all(answer.proven for answer in alone) else "feasible"
         return Solution("infeasible" if None in trees else status, trees, bound)
 
     places = [place for place, tree in enumerate(trees) if tree and requests[place].mbps]
-    clashing, start = [requests[p] for p in places], [fitting[p] for p in places]
+    clashing = [requests[place] for place in places]
     _check_size(room.whole, clashing)
+    start = _start(room, clashing, [trees[place] for place in places], order[0])
     joint = _together(
         room, left, clashing, start, order, lambda: deadline - time.monotonic(), partly
     )
-    for place, tree in zip(places, joint.trees, strict=True):
-        fitting[place] = tree
     status = "infeasible" if None in trees else joint.status
-    return Solution(status, fitting, max(bound, joint.bound), joint.fewest_blocked)
+    for place, tree in zip(places, joint.trees, strict=True):
+        trees[place] = tree
+    return Solution(status, trees, max(bound, joint.bound), joint.fewest_blocked)
 
 
 def value_of(quantity: str, paths: Paths, requests: Sequence[Request], trees: Trees) -> float:
@@ -147,14 +158,13 @@ def _alone(paths: Paths, request: Request, order: Sequence[str], seconds_left: C
     if quick is None or not in_time(request, least):
         return _Alone(None, math.inf, True)
     most = least if order[0] == "delay" else request.max_delay_ms or math.inf
-    tree, bound = _cheapest(paths, request, seconds_left)
-    proven = bound == _measure("cost", paths, tree)
+    tree, bound = _cheap_tree(paths, request, seconds_left)
     if _measure("delay", paths, tree) > most + SLACK_MS:
-        tree, proven = quick, bound == _measure("cost", paths, quick)
-        if not proven:
-            found = minimise("cost", most)
-            tree = _better("cost", paths, tree, found.trees)
-            bound, proven = max(bound, found.bound), found.proven
+        tree = quick
+    if not (proven := bound == _measure("cost", paths, tree)):
+        found = minimise("cost", most)
+        tree = _better("cost", paths, tree, found.trees)
+        bound, proven = max(bound, found.bound), found.proven
     delay = _measure("delay", paths, tree)
     if proven and order[-1] == "delay" and delay > least + SLACK_MS:
         found = minimise("delay", delay, tree)
@@ -228,42 +238,60 @@ def _fastest(paths: Paths, source: int, members: Sequence[int]) -> Links | None:
     return Label.tree(source, parents, members).links if parents.keys() >= {*members} else None
 
 
-def _cheapest(paths: Paths, request: Request, seconds_left: Clock) -> tuple[Links, float]:
-    """The cheapest tree whatever its delay, and a cost below which there is none."""
-    from anytraffic.routing.exact import exact_tree
+def _cheap_tree(paths: Paths, request: Request, seconds_left: Clock) -> tuple[Links, float]:
+    """A cheap tree whatever its delay, and a cost below which there is none: mostly its own."""
+    from anytraffic.routing.exact import ASCENT_STEPS, exact_tree
+    from anytraffic.routing.kernels.ascent import dual_ascent
 
     source, members = request.source, request.destinations
+    two_way = len(paths.costs) == len(paths.network.link_at)  # `exact_tree` needs that
+    if two_way and len(members) > 1 and seconds_left() > 0:
+        proof = exact_tree(paths, source, members, seconds_left)
+        return proof.links, proof.bound
+    [tree] = minimum_cost_path_trees(paths, [(source, members)])
+    bound = max(paths.cost(source, member) for member in members)
     if len(members) > 1 and seconds_left() > 0:
-        proof = exact_tree(_two_way(paths), source, members, seconds_left)
-        if all(hop in paths.costs for hop in proof.links):
-            return proof.links, proof.bound
-    bound = max(len(members) * min(paths.costs.values()), *(paths.cost(source, m) for m in members))
-    return kmb_links(paths, source, members), bound
+        ascent = dual_ascent(paths.graph, source, np.array(members, np.int64), ASCENT_STEPS)
+        bound = max(bound, int(ascent[0]))
+    return tree, bound
 
 
-@lru_cache(maxsize=32)
-def _two_way(paths: Paths) -> Paths:
-    """`exact_tree` needs links that work both ways, so a full hop is priced out instead."""
-    if len(paths.costs) == len(paths.network.link_at):
-        return paths
-    dear = dict.fromkeys(paths.network.link_at, sum(paths.costs.values()) + 1)
-    return Paths(paths.network, dear | dict(paths.costs))
-
-
-def _first_come(room: Room, requests: Sequence[Request], wanted: Trees) -> Trees:
-    """A plan to start from: in turn, each request's own best tree or else a heuristic's."""
-    before, trees = dict(room.load_mbps), []
-    for request, tree in zip(requests, wanted, strict=True):
-        if tree and not room.fits(tree, request.mbps):
+def _first_come(
+    room: Room, requests: Sequence[Request], wanted: Trees, turns: Iterable[int]
+) -> Trees:
+    """In turn, each request takes the tree that it wants if that fits, or else a heuristic's."""
+    before, trees = dict(room.load_mbps), list(wanted)
+    for place in turns:
+        request, tree = requests[place], wanted[place]
+        if not tree or not room.fits(tree, request.mbps):
             tries = (
                 tree_with_room(room.paths(request.mbps, fastest=fastest), request, heuristic)
                 for heuristic, fastest in ((kmb_links, False), (spt_links, True))
             )
-            tree = next((links for links in tries if not isinstance(links, str)), None)
-        room.add(tree or (), request.mbps)
-        trees.append(tree)
+            trees[place] = next((links for links in tries if not isinstance(links, str)), None)
+        room.add(trees[place] or (), request.mbps)
     room.load_mbps = before
     return trees
+
+
+def _start(room: Room, requests: Sequence[Request], wanted: Trees, first: str) -> Trees:
+    """The best of some quick plans: in the given order, and with the small requests first."""
+    given = range(len(requests))
+    by_size = sorted(given, key=lambda place: requests[place].mbps * len(wanted[place] or ()))
+    choices: list[Trees] = [wanted, [None] * len(requests)]
+    plans = (_first_come(room, requests, *each) for each in product(choices, (given, by_size)))
+    return min(
+        plans,
+        key=lambda trees: [value_of(q, room.whole, requests, trees) for q in ("blocked", first)],
+    )
+
+
+def _fit_together(left: Mapping[Hop, float], requests: Sequence[Request], trees: Trees) -> bool:
+    spare = dict(left)
+    for request, tree in zip(requests, trees, strict=True):
+        for hop in spare.keys() & (tree or ()):
+            spare[hop] -= request.mbps
+    return min(spare.values(), default=0) >= -SLACK_MBPS
 
 
 def _check_size(paths: Paths, requests: Sequence[Request]) -> None:
