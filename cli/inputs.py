@@ -2,10 +2,10 @@
 
 import argparse
 import logging
-from dataclasses import fields, replace
+from dataclasses import replace
 from pathlib import Path
 
-from anytraffic.cli.scheme_options import add_options
+from anytraffic.cli.scheme_options import add_options, given_options
 from anytraffic.dataplane.build import PROTECTIONS
 from anytraffic.dataplane.case import Case
 from anytraffic.dataplane.encodings import ENCODINGS
@@ -16,7 +16,6 @@ from anytraffic.experiments.saved_plans import (
     with_saved_requests,
     with_saved_routes,
 )
-from anytraffic.routing.options import Options
 from anytraffic.topo.errors import InputError
 from anytraffic.topo.load import open_source, read_network
 from anytraffic.topo.network import Network
@@ -79,7 +78,6 @@ def read_case(arguments: argparse.Namespace, scheme: str | None = None) -> Case:
 
 
 def _with_flags(case: Case, arguments: argparse.Namespace, scheme: str | None) -> Case:
-    given = {option.name: getattr(arguments, option.name) for option in fields(Options)}
     capacity = arguments.capacity_mbps
     return replace(
         case,
@@ -87,7 +85,7 @@ def _with_flags(case: Case, arguments: argparse.Namespace, scheme: str | None) -
         protect=arguments.protect or case.protect,
         scheme=scheme or case.scheme,
         encoding=arguments.encoding or case.encoding,
-        options=replace(case.options, **{k: v for k, v in given.items() if v is not None}),
+        options=replace(case.options, **given_options(arguments)),
     )
 
 

@@ -21,6 +21,7 @@ COMMANDS = {
     "tree": "find a Steiner tree in a SteinLib or PACE file",
     "reproduce": "run the papers' experiments, and set our figures beside theirs",
     "simulate": "replay joins, leaves and failures without switches",
+    "blocking": "simulate sessions that come and go, and count those that find no room",
     "run": "install a plan in real switches and measure it (root)",
     "status": "show the running testbed (root)",
     "exec": "run a program on one of its hosts (root)",

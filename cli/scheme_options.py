@@ -2,6 +2,7 @@
 
 import argparse
 from dataclasses import fields
+from typing import Any
 
 from anytraffic.routing.options import Options
 from anytraffic.routing.schemes import SCHEMES, find_scheme
@@ -38,3 +39,9 @@ def add_options(parser: argparse.ArgumentParser) -> None:
             choices=option.metadata.get("choices"),
             help=f"{meaning} (default: {option.default})",
         )
+
+
+def given_options(arguments: argparse.Namespace) -> dict[str, Any]:
+    """The fields of Options that have a flag on the command line."""
+    values = {option.name: getattr(arguments, option.name) for option in fields(Options)}
+    return {name: value for name, value in values.items() if value is not None}

@@ -13,6 +13,19 @@ EXPERIMENTS = {
     "readings": "the bandwidth loss under other readings of the AnyTraffic papers",
     "baselines": "the state gain when unicast shares labels, per pair or merged",
     "carrier": "carrier against the papers' schemes, and the part that link costs play",
+    "cost-delay": "Noronha and Tobagi: cost and delay of one multicast, by group size",
+    "topologies": "Noronha and Tobagi: three kinds of random network",
+    "blocking": "Noronha and Tobagi: the baseline, with the AnyTraffic schemes in it",
+    "delay-bound": "Noronha and Tobagi: blocking under a bound of 40 ms",
+    "upgrades": "Noronha and Tobagi: added links against added capacity",
+    "conferences": "Noronha and Tobagi: video conferences",
+    "link-costs": "Noronha and Tobagi: unit, random and length costs",
+    "mixed-rates": "Noronha and Tobagi: streams of four rates",
+    "run-times": "Noronha and Tobagi: the time to route one multicast",
+    "k-paths": "Tang et al., I: links needed and hop counts against K",
+    "relaxed-trees": "Tang et al., II: strict against relaxed candidate trees",
+    "link-weights": "Wang and Pavlou: bandwidth and congestion under evolved weights",
+    "weights-success": "Wang and Pavlou: how often they fit where hop counts do not",
 }
 
 

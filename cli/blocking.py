@@ -1,0 +1,163 @@
+"""`anytraffic blocking`: offer sessions at some loads, and count those that are lost."""
+
+import argparse
+import logging
+from collections.abc import Sequence
+from dataclasses import asdict
+from typing import Any
+
+from anytraffic.cli.output import add_json, add_out, print_table, printable
+from anytraffic.cli.progress import Progress
+from anytraffic.cli.scheme_options import add_options, given_options, scheme_names
+from anytraffic.experiments.blocking import SIMULATED, require_simulated
+from anytraffic.experiments.blocking_study import Study
+from anytraffic.experiments.engine import usable_cores
+from anytraffic.experiments.estimates import Estimate
+from anytraffic.experiments.store import check_writable, csv_text, json_text, write_together
+from anytraffic.routing.bounds import capacities
+from anytraffic.routing.options import Options
+from anytraffic.topo.errors import InputError, shown
+from anytraffic.topo.load import load_network
+from anytraffic.traffic.sessions import Sessions
+
+log = logging.getLogger(__name__)
+
+DEFAULT_SCHEMES = "kmb,spt,steiner,anytraffic,carrier"
+FILES = ("runs.csv", "blocking.csv", "blocking.json")
+
+
+def _loads(text: str) -> list[float]:
+    try:
+        return sorted({float(part) for part in text.split(",")})
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{shown(text)} is no list such as 10,20") from None
+
+
+def _rates(text: str) -> tuple[tuple[float, float], ...]:
+    try:
+        parts = (part.partition(":") for part in text.split(","))
+        return tuple((float(mbps), float(share if colon else 1)) for mbps, colon, share in parts)
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{shown(text)} is no list such as 2:0.7,8:0.3") from None
+
+
+def _sizes(text: str) -> tuple[int, int]:
+    low, dash, high = text.partition("-")
+    try:
+        return int(low), int(high if dash else low)
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{shown(text)} is no range such as 1-10") from None
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("network", metavar="NETWORK", help="a built-in, a generator or a network file")
+    add(
+        "--schemes",
+        type=scheme_names,
+        default=DEFAULT_SCHEMES,
+        metavar="A,B",
+        help=f"from {', '.join(SIMULATED)} (default: {DEFAULT_SCHEMES})",
+    )
+    add("--capacity-mbps", type=float, metavar="N", help="of every link (default: the network's)")
+    add = parser.add_argument_group("traffic").add_argument
+    add("--loads", type=_loads, required=True, metavar="A,B", help="sessions under way, in Erlangs")
+    add(
+        "--rates",
+        type=_rates,
+        default="2,8",
+        metavar="MBPS:SHARE,...",
+        help="of the streams; without shares, each is as likely (default: 2,8)",
+    )
+    add("--conferences", action="store_true", help="every participant sends to all the others")
+    add(
+        "--sizes",
+        type=_sizes,
+        metavar="A-B",
+        help="destinations (default: 1-10), or a conference's participants (default: 2-4)",
+    )
+    add("--max-delay-ms", type=float, metavar="N", help="of every stream (default: none)")
+    add = parser.add_argument_group("runs").add_argument
+    add("--sessions", type=int, default=1000, metavar="N", help="counted in a run (default: 1000)")
+    add("--seeds", type=int, default=5, metavar="N", help="runs at each load (default: 5)")
+    add("--jobs", type=int, default=usable_cores(), metavar="N", help="(default: all cores)")
+    add_options(parser)
+    add_json(parser)
+    add_out(parser, f"save {', '.join(FILES)} here")
+
+
+def run(arguments: argparse.Namespace) -> None:
+    study = _study(arguments)
+    files = [arguments.out / name for name in FILES] if arguments.out else []
+    check_writable(files, arguments.overwrite)
+    with Progress("blocking") as progress:
+        runs = study.run(arguments.jobs, progress)
+    if unproven := sum(row["unproven"] for row in runs):
+        log.warning("optimal: %d session(s) were decided when the time limit ran out", unproven)
+    traffic = asdict(study.traffic[0])
+    del traffic["load"]
+    settings = {"network": study.network.name, "capacity_mbps": arguments.capacity_mbps, **traffic}
+    settings |= {"sessions": study.sessions, "seeds": study.seeds, "options": asdict(study.options)}
+    document = settings | study.summary(runs)
+    if files:
+        texts = csv_text(runs), csv_text(document["blocking"]), json_text(document)
+        write_together(dict(zip(files, texts, strict=True)))
+        log.info("Saved in %s", arguments.out)
+    if arguments.json:
+        print(json_text(document), end="")
+    else:
+        _print(document, arguments.schemes)
+
+
+def _study(arguments: argparse.Namespace) -> Study:
+    network = load_network(arguments.network)
+    if arguments.capacity_mbps is not None:
+        network = network.with_capacity(arguments.capacity_mbps)
+    if not capacities(network) and arguments.max_delay_ms is None:
+        raise InputError(f"no link of {network.name} has a capacity: give --capacity-mbps")
+    for scheme in arguments.schemes:
+        require_simulated(scheme)
+    nodes = len(network.parts[0]) if network.parts else 0
+    if nodes < len(network):
+        log.warning("%s: sessions keep to its largest part, of %d nodes", network.name, nodes)
+    usual = (2, min(4, nodes)) if arguments.conferences else (1, min(10, nodes - 1))
+    traffic = [
+        Sessions(
+            load=load,
+            rates=arguments.rates,
+            sizes=arguments.sizes or usual,
+            conferences=arguments.conferences,
+            max_delay_ms=arguments.max_delay_ms,
+        )
+        for load in arguments.loads
+    ]
+    traffic[0].check_sizes(nodes)
+    options = Options(**given_options(arguments))
+    return Study(network, arguments.schemes, options, traffic, arguments.sessions, arguments.seeds)
+
+
+def _print(document: dict[str, Any], schemes: Sequence[str]) -> None:
+    def text(row: dict[str, Any], column: str, decimals: int) -> str | None:
+        ours = Estimate(row[column], row["margin_95"], document["seeds"])
+        return None if row[column] is None else ours.text(decimals)
+
+    print(
+        f"{printable(document['network'])}: mean ± 95 % interval over {document['seeds']} run(s) "
+        f"of {document['sessions']:,} sessions\n"
+    )
+    rows = (
+        [
+            row["scheme"],
+            row["load"],
+            text(row, "blocking_percent", 2),
+            row["links"],
+            row["delay_ms"],
+        ]
+        for row in document["blocking"]
+    )
+    print_table(["scheme", "Erlangs", "blocked, %", "links a stream", "delay, ms"], rows)
+    found = {(r["scheme"], r["blocking_percent"]): text(r, "load", 1) for r in document["capacity"]}
+    if any(found.values()):
+        print()
+        rows = ([scheme, found[scheme, 1], found[scheme, 10]] for scheme in schemes)
+        print_table(["scheme", "Erlangs at 1 % blocking", "at 10 %"], rows)

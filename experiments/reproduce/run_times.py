@@ -1,0 +1,89 @@
+"""Section 4.8 of Noronha and Tobagi: the processor time that it takes to route one multicast."""
+
+import math
+import random
+import time
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+from anytraffic.experiments.charts import Chart, Panel
+from anytraffic.experiments.estimates import Row, distinct, estimate
+from anytraffic.experiments.reproduce import noronha
+from anytraffic.experiments.reproduce.experiment import Experiment, Finding, Scope, Summary
+from anytraffic.routing.costs import link_costs
+from anytraffic.routing.flow_program import FlowProgram, Stream
+from anytraffic.routing.in_turn import kmb_links, spt_links
+from anytraffic.routing.live.room import Room
+from anytraffic.routing.optimal import solve
+from anytraffic.routing.paths import Paths
+from anytraffic.traffic.request import Request
+
+STUDIES = {6: (4, (6, 9, 12, 15)), 50: (10, (50, 100, 200, 300))}
+"""By nodes, as in figures 19 and 20: the most destinations, and the numbers of links."""
+REQUESTS = 30
+ROUTERS: dict[str, Callable[[Paths, Request], object]] = {
+    "spt": lambda paths, r: spt_links(paths, r.source, r.destinations),
+    "kmb": lambda paths, r: kmb_links(paths, r.source, r.destinations),
+    "the plain program": lambda paths, r: FlowProgram(
+        [Stream(r, paths, math.inf)], [1], {}
+    ).minimise("cost", 60),
+    "optimal/cost": lambda paths, r: solve(Room(paths), [r], "cost", 60),
+    "optimal/cost/delay": lambda paths, r: solve(Room(paths), [r], "cost-delay", 60),
+    "optimal/delay/cost": lambda paths, r: solve(Room(paths), [r], "delay-cost", 60),
+}
+
+
+class Size(NamedTuple):
+    nodes: int
+    links: int
+    seed: int
+
+
+def cases(scope: Scope) -> list[Size]:
+    return [Size(n, k, s) for n, (_, links) in STUDIES.items() for k in links for s in scope.seeds]
+
+
+def measure(size: Size) -> list[Row]:
+    """Each request starts with no path known. A first one, which loads code, is not timed."""
+    network = noronha.draw_network("two-connected", size.seed, size.nodes, size.links)
+    rng, largest = random.Random(f"requests {size.seed}"), STUDIES[size.nodes][0]
+    parties = (rng.sample(range(size.nodes), 1 + rng.randint(1, largest)) for _ in range(REQUESTS))
+    requests = [Request(source, tuple(members), 1.0) for source, *members in parties]
+    costs, times = link_costs(network, "hops"), {}
+    for name in list(ROUTERS)[: 2 if size.nodes == 50 else None]:
+        ROUTERS[name](Paths(network, costs), Request(0, (1, 2, 3), 1.0))
+        graphs = [Paths(network, costs) for _ in requests]
+        started = time.process_time()
+        for paths, request in zip(graphs, requests, strict=True):
+            ROUTERS[name](paths, request)
+        times[name] = 1000 * (time.process_time() - started) / REQUESTS
+    return [
+        size._asdict() | {"algorithm": name, "ms": ms, "times_spt": ms / times["spt"]}
+        for name, ms in times.items()
+    ]
+
+
+def summarise(rows: Sequence[Row]) -> Summary:
+    findings, panels = [], []
+    for nodes, (_, counts) in STUDIES.items():
+        own = noronha.having(rows, nodes=nodes)
+        series = noronha.lines(own, "algorithm", "links", "ms")
+        panels.append(Panel(f"{nodes} nodes", "links", "time (ms)", series, log_y=True))
+        findings += [
+            Finding(
+                f"{nodes} nodes, {links} links",
+                f"time of {name} over that of spt",
+                estimate(own, "times_spt", algorithm=name, links=links),
+                "10 to 100" if name != "kmb" else "constant" if nodes == 50 else "",
+            )
+            for name in distinct(own, "algorithm")[1:]
+            for links in (counts[0], counts[-1])
+        ]
+    notes = [
+        "The plain program is the paper's, on HiGHS. optimal skips it if it has a quicker proof.",
+        "Times vary from run to run.",
+    ]
+    return Summary(findings, [Chart("times", panels)], notes)
+
+
+EXPERIMENT = Experiment("Run times", noronha.PAPER, cases, measure, summarise)

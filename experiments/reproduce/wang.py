@@ -1,0 +1,70 @@
+"""The set-up of Wang and Pavlou's section 6, which two experiments share."""
+
+import random
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from anytraffic.experiments.estimates import Row
+from anytraffic.routing.metrics import link_loads
+from anytraffic.routing.options import Options
+from anytraffic.routing.plan import Plan
+from anytraffic.routing.schemes import route_requests
+from anytraffic.routing.weights import MAX_WEIGHT, Judge
+from anytraffic.topo.network import Network
+from anytraffic.topo.plane import waxman
+from anytraffic.traffic.request import Request, with_groups
+
+PAPER = (
+    'Wang and Pavlou, "Bandwidth Constrained IP Multicast Traffic Engineering Without MPLS Overlay"'
+)
+METHODS = ("genetic", "hop counts", "random", "Takahashi-Matsuyama")
+EDGE_ROUTERS = 50
+CAPACITY = 100_000.0
+GROUPS = 100
+MEMBERS = (10, 40)
+CHOICES = (
+    f"The paper leaves out Waxman's parameters and the groups. We take the network 'waxman' and "
+    f"{GROUPS} groups of {MEMBERS[0]} to {MEMBERS[1]} members, with demands uniform up to the "
+    "maximum. A link's two directions count apart."
+)
+
+
+def draw(seed: int, max_demand: float) -> tuple[Network, list[Request]]:
+    """A network and its groups. Under one seed, only the scale of the demands differs."""
+    network, rng = waxman(seed=seed).with_capacity(CAPACITY), random.Random(f"groups {seed}")
+    edge = rng.sample(range(len(network)), EDGE_ROUTERS)
+    parties = (rng.sample(edge, 1 + rng.randint(*MEMBERS)) for _ in range(GROUPS))
+    return network, with_groups(
+        Request(source, tuple(members), max_demand * rng.random()) for source, *members in parties
+    )
+
+
+def plan_by(method: str, network: Network, groups: Sequence[Request], seed: int) -> Plan:
+    options = Options(link_cost="hops", seed=seed)
+    if method == "genetic":
+        return route_requests(network, groups, "weights", options)
+    if method == "hop counts":  # ties are broken as under any other weights
+        chromosome = np.ones(len(network.links), np.int64)
+    elif method == "random":
+        chromosome = np.random.default_rng([seed, 1]).integers(
+            1, MAX_WEIGHT + 1, len(network.links)
+        )
+    else:
+        return route_requests(network, groups, "steiner", options)
+    return Plan(network, tuple(Judge(network, groups).routes(chromosome)))
+
+
+def figures(plan: Plan) -> Row:
+    """`worst_overload_percent` is the paper's MLOR. It is negative if no link is full."""
+    loads = link_loads(plan).values()
+    return {
+        "bandwidth": plan.bandwidth_mbps,
+        "overloaded_percent": 100 * sum(x > CAPACITY for x in loads) / len(plan.network.link_at),
+        "worst_overload_percent": 100 * (max(loads) / CAPACITY - 1),
+    }
+
+
+def scaled(groups: Sequence[Request], factor: float) -> list[Request]:
+    return [replace(group, mbps=group.mbps * factor) for group in groups]
