@@ -33,6 +33,8 @@ if [ $system = yes ]; then
         command -v "$program" >/dev/null || [[ " ${packages[*]} " = *" $package "* ]] ||
             packages+=("$package")
     done <dataplane/emulation/programs.txt
+    # Not needed, but the userspace datapath is nearly twice as quick with it.
+    [[ " ${packages[*]} " != *" openvswitch-switch "* ]] || packages+=(libjemalloc2)
     # The tests of the pages take whichever of these browsers is there.
     if [ $lock = requirements/test.txt ] && [ -z "$(type -P $(<tests/browsers.txt))" ]; then
         if grep -qs '^ID.*ubuntu' /etc/os-release; then packages+=(chromium-browser); else packages+=(chromium); fi

@@ -63,6 +63,8 @@ class Controller:
             raise
         installed, changes = time.monotonic(), dict(self.installer.sent)
         live = LiveNetwork.of_build(case, built)
+        if self.live:
+            live.tables.numbers.move_past(self.live.tables.numbers.last)
         self._journal.begin(live)
         self._take_up(live)
         self.links_changed()

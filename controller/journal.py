@@ -14,7 +14,7 @@ from typing import Any
 
 from anytraffic.dataplane.build import no_garbage_collection
 from anytraffic.dataplane.case import Case
-from anytraffic.dataplane.encodings import find_encoding
+from anytraffic.dataplane.encodings import Pool, find_encoding
 from anytraffic.dataplane.live import LiveNetwork, Update
 from anytraffic.dataplane.tables import Tables
 from anytraffic.dataplane.verify import ModelNetwork
@@ -83,7 +83,10 @@ class Journal:
 
 
 def _totals_row(live: LiveNetwork) -> Row:
-    return "totals", "", [live.last_number, live.blocked, live.router.follower.recomputations]
+    last = live.tables.numbers.last.items()
+    pools = [[owner, numbers.start, numbers.stop, number] for (owner, numbers), number in last]
+    counters = [live.last_number, live.blocked, live.router.follower.recomputations]
+    return "totals", "", {"counters": counters, "pools": pools}
 
 
 def _links_row(live: LiveNetwork) -> Row:
@@ -145,7 +148,10 @@ def _restored(rows: dict[str, dict[str, Any]]) -> LiveNetwork:
     live.router.room.down = frozenset((a, b) for a, b in links["down"])
     live.router.book.detoured |= {int(n) for n, r in rows["request"].items() if r.get("detoured")}
     live.model.set_down(live.router.room.down)
-    live.last_number, live.blocked, live.router.follower.recomputations = rows["totals"][""]
+    totals = rows["totals"][""]
+    live.last_number, live.blocked, live.router.follower.recomputations = totals["counters"]
+    tables.numbers.last = {Pool(owner, range(a, b)): last for owner, a, b, last in totals["pools"]}
+    tables.numbers.skip_ahead()
     for name, row in rows["group"].items():
         group = IPv4Address(name)
         channels = [

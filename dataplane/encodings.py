@@ -97,7 +97,7 @@ class Vlan:
 
     def pool(self, label: Label) -> Pool:
         # IDs 0 and 4095 are reserved. Merged labels keep apart, so that no two entries overlap.
-        return Pool(label.root, range(2040, 2047) if label.merged else range(1, 2040))
+        return Pool(label.root, range(2000, 2047) if label.merged else range(1, 2000))
 
     def push(self, label: Label, number: int, multicast: bool) -> Actions:
         tag = (self._push, set_field("vlan_vid", VLAN_PRESENT | self._MARK * multicast | number))

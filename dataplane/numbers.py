@@ -1,5 +1,6 @@
 """Hand out label numbers and UDP ports."""
 
+from collections.abc import Mapping
 from itertools import chain, count
 
 from anytraffic.dataplane.encodings import Pool
@@ -13,27 +14,43 @@ MAX_REQUESTS_PER_PAIR = 10_000
 
 
 class LabelNumbers:
-    """Numbers go round their pool, so that one just freed is the last to be used again."""
+    """Numbers go round their pool, so that one just freed is the last to be used again.
+
+    Open vSwitch remembers for ten seconds what it did with a label, and confirms a new entry
+    before it has corrected that memory. A number that came back sooner could lose packets.
+    """
 
     def __init__(self, network: Network, encoding_name: str) -> None:
         self._network = network
         self._encoding_name = encoding_name
         self._taken: dict[Pool, set[int]] = {}
-        self._last: dict[Pool, int] = {}
+        self.last: dict[Pool, int] = {}
+        """The number that each pool gave out last."""
 
     def take(self, pool: Pool, number: int | None = None) -> int:
         """Take this number, or else the next free one."""
         taken = self._taken.setdefault(pool, set())
-        last = self._last.get(pool, pool.numbers.start - 1)
+        last = self.last.get(pool, pool.numbers.start - 1)
         if number is None:
             if len(taken) == len(pool.numbers):
                 raise self._exhausted(pool)
             candidates = chain(range(last + 1, pool.numbers.stop), pool.numbers)
-            number = self._last[pool] = next(n for n in candidates if n not in taken)
+            number = self.last[pool] = next(n for n in candidates if n not in taken)
         else:
-            self._last[pool] = max(last, number)
+            self.last[pool] = max(last, number)
         taken.add(number)
         return number
+
+    def move_past(self, used: Mapping[Pool, int]) -> None:
+        """Go on from where an earlier plan stopped, if that was further."""
+        for pool, number in used.items():
+            self.last[pool] = max(self.last.get(pool, 0), number)
+
+    def skip_ahead(self) -> None:
+        """Leave out an eighth of each pool, which an update that was cut short may have used."""
+        for pool, number in self.last.items():
+            place = number - pool.numbers.start + len(pool.numbers) // 8
+            self.last[pool] = pool.numbers[place % len(pool.numbers)]
 
     def free(self, pool: Pool, number: int) -> None:
         self._taken[pool].remove(number)

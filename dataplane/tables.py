@@ -45,7 +45,7 @@ class Tables:
         self.bypasses: dict[Hop, tuple[Bypass, int]] = {}
         """Each hop's bypass, with the number of its label."""
         self._pipeline = Pipeline(network, encoding, self.switches, protected)
-        self._numbers = LabelNumbers(network, encoding.name)
+        self.numbers = LabelNumbers(network, encoding.name)
         self._users: dict[Place, int] = {}
         self._tally: Counter[str] = Counter()
         self._changed: set[Place] = set()
@@ -96,11 +96,11 @@ class Tables:
         for hop, bypass in bypasses.items():
             old = self.bypasses.get(hop)
             if old is None or old[0] != bypass:
-                number = self._numbers.take(pool, numbers[hop] if numbers else None)
+                number = self.numbers.take(pool, numbers[hop] if numbers else None)
                 self.bypasses[hop] = (bypass, number)
                 self._replace(hop, bypass_entries(self.network, self.encoding, hop, bypass, number))
                 if old:
-                    self._numbers.free(pool, old[1])
+                    self.numbers.free(pool, old[1])
 
     def set_muted(self, source: int, address: int, muted: bool) -> None:
         """Drop at the ingress what no request takes, where it would go to the controller."""
@@ -122,7 +122,7 @@ class Tables:
     def _hold_label(self, label: Label, number: int | None) -> int:
         held = self._labels.get(label)
         if held is None:
-            number = self._numbers.take(self._pool(label), number)
+            number = self.numbers.take(self._pool(label), number)
             places = self._hold(self._pipeline.label_entries(label, number))
             held = self._labels[label] = _HeldLabel(number, places)
         held.users += 1
@@ -133,7 +133,7 @@ class Tables:
         held.users -= 1
         if not held.users:
             self._release(held.places)
-            self._numbers.free(self._pool(label), held.number)
+            self.numbers.free(self._pool(label), held.number)
             del self._labels[label]
 
     def _hold(self, entries: Iterable[Placed]) -> list[Place]:

@@ -4,6 +4,7 @@ Our daemons listen on the usual sockets, so that ovs-vsctl and ovs-ofctl work as
 Their database is our own, so that bridges saved in the system's do not come to life.
 """
 
+import ctypes.util
 import logging
 import os
 import shutil
@@ -65,9 +66,17 @@ def ensure_running() -> None:
 
 def _start(daemon: str, *arguments: str) -> None:
     quiet = ("-vconsole:off", "-vsyslog:off", "-vfile:warn")
-    run(
-        daemon, *arguments, *quiet, f"--log-file={OVS_FOLDER}/{daemon}.log", "--pidfile", "--detach"
-    )
+    files = (f"--log-file={OVS_FOLDER}/{daemon}.log", "--pidfile")
+    run("env", *_allocator(), daemon, *arguments, *quiet, *files, "--detach")
+
+
+def _allocator() -> list[str]:
+    """The userspace datapath takes and frees 32 buffers whenever it looks at a port, even an idle
+    one. With glibc's usual settings that is a third of its time."""
+    jemalloc = ctypes.util.find_library("jemalloc")
+    return [
+        f"LD_PRELOAD={jemalloc}" if jemalloc else "GLIBC_TUNABLES=glibc.malloc.tcache_count=128"
+    ]
 
 
 def stop_ours() -> None:

@@ -1,0 +1,209 @@
+"""Every scheme and encoding is counted in the switches, and carries real packets."""
+
+import json
+import os
+import re
+import socket
+import subprocess
+from contextlib import ExitStack
+from dataclasses import replace
+
+import pytest
+from held import (
+    anytraffic,
+    controller_stopped,
+    counted,
+    eventually,
+    host,
+    install,
+    ofctl,
+    request,
+    run,
+)
+from scapy.contrib.mpls import MPLS
+from scapy.layers.l2 import Dot1AD, Ether
+from scapy.utils import RawPcapReader
+
+from anytraffic.dataplane.case import Case
+from anytraffic.dataplane.emulation.wiring import trunk_interface
+from anytraffic.experiments.measure import Measurement, Traffic, open_generator
+from anytraffic.experiments.plans import save_plan
+from anytraffic.experiments.run import run_cases
+from anytraffic.routing.options import Options
+from anytraffic.routing.plan import Plan
+from anytraffic.routing.schemes import SCHEMES
+from anytraffic.topo.errors import AnyTrafficError
+from anytraffic.traffic.workload import papers_workload
+
+ENCODINGS = ["mpls", "vlan"]
+GROUP = "232.1.1.1"
+
+
+def check_run(bench, case, seconds=2):
+    [report] = run_cases(bench, [case], Traffic(seconds=seconds))
+    planned = case.build().counts._asdict()
+    assert {name: report[name] for name in planned} == planned
+    assert counted(bench.network).items() <= planned.items()
+    assert report["failures"] == []
+    assert report["stray_packets"] == report["probes"]["duplicates"] == 0
+    receivers = sum(len(item["destinations"]) for item in report["requests"])
+    assert report["probes"]["received"] == 3 * receivers > 0
+    for row in report["streams"]:
+        assert row["received"] > 0.999 * row["sent"] and row["duplicates"] == 0
+        assert row["received_mbps"] == pytest.approx(row["mbps"], rel=0.01)
+    return report
+
+
+@pytest.mark.parametrize("encoding", ENCODINGS)
+@pytest.mark.parametrize("scheme", SCHEMES)
+def test_every_scheme_is_counted_and_delivers(bench, scheme, encoding):
+    requests = tuple(papers_workload(bench.network, 4))
+    report = check_run(bench, Case(bench.network, requests, scheme, encoding))
+    kinds = {(row["group"] is None, row["mbps"]) for row in report["streams"]}
+    assert len(kinds) >= 2 and {mbps for _, mbps in kinds} == {2, 8}
+
+
+@pytest.mark.parametrize("encoding", ENCODINGS)
+@pytest.mark.parametrize("labels", ["per-pair", "merged"])
+def test_shared_unicast_labels_deliver(bench, labels, encoding):
+    requests = tuple(papers_workload(bench.network, 20, 0.95))
+    options = Options(unicast_labels=labels)
+    check_run(bench, Case(bench.network, requests, "steiner", encoding, options), seconds=0)
+
+
+@pytest.mark.parametrize("encoding", ["vlan", pytest.param("mpls", marks=pytest.mark.slow)])
+def test_the_papers_largest_workload_fits(bench, encoding):
+    requests = tuple(papers_workload(bench.network, 150, 0.5))
+    check_run(bench, Case(bench.network, requests, "anytraffic", encoding), seconds=0)
+
+
+def tags_in(path):
+    """The label and discriminator of each captured frame."""
+    tags = set()
+    with RawPcapReader(str(path)) as frames:
+        for frame in (Ether(data) for data, _ in frames):
+            if MPLS in frame:
+                tags.add((frame[MPLS].label, frame[MPLS].cos))
+            else:
+                tags.add((frame[Dot1AD].vlan & 0x7FF, frame[Dot1AD].vlan >> 11))
+    return tags
+
+
+@pytest.mark.parametrize("encoding", ENCODINGS)
+def test_one_label_carries_both_kinds_and_only_marked_packets_are_copied(bench, encoding, tmp_path):
+    network = bench.network
+    requests = [request(network, "Lisbon", "Rome|Oslo|Warsaw", 8, GROUP)]
+    requests.append(request(network, "Lisbon", "Oslo"))
+    state = install(bench, *requests, encoding=encoding)
+    plan, [label] = Plan.from_document(state, network), state["label_numbers"]
+    tree, path = plan.routes[0].links, plan.routes[1].links
+    aside = next(hop for hop in tree if hop not in path and hop[0] in dict(path[1:]))
+    onward = (aside[0], dict(path)[aside[0]])
+    before = next(hop for hop in path if hop[1] == aside[0])
+    expected = {before: 10, onward: 10, aside: 5}
+    with ExitStack() as stack, open_generator(bench.emulation, plan) as generator:
+        captures = []
+        for hop, frames in expected.items():
+            command = ["tcpdump", "-Z", "root", "--immediate-mode", "-c", str(frames), "-w", "-"]
+            file = stack.enter_context((tmp_path / f"{hop}.pcap").open("wb"))
+            command += ["-i", trunk_interface(network, hop)]
+            captures.append(subprocess.Popen(command, stdout=file, stderr=subprocess.PIPE))
+            stack.enter_context(captures[-1])
+            stack.callback(captures[-1].kill)
+            assert b"listening on" in captures[-1].stderr.readline()
+        # Unicast goes first, so that any of it which strayed would be among the frames caught.
+        for each in reversed(requests):
+            generator.send_windowed([generator.probe(each, 20000, 5)], 100)
+        eventually(lambda: all(capture.poll() == 0 for capture in captures))
+    tags = {hop: tags_in(tmp_path / f"{hop}.pcap") for hop in expected}
+    assert tags[before] == tags[onward] == {(label, 0), (label, 1)}
+    assert tags[aside] == {(label, 1)}
+
+
+@pytest.mark.parametrize("encoding", ENCODINGS)
+def test_ordinary_programs_work(bench, encoding):
+    network = bench.network
+    install(bench, request(network, "Lisbon", "Rome|Oslo", 8, GROUP), encoding=encoding)
+    full_size = ["ping", "-c", "2", "-i", "0.2", "-w", "30", "-M", "do", "-s", "1472", "10.0.0.20"]
+    assert "2 received" in anytraffic("exec", "h1", "--", *full_size).stdout
+    data = os.urandom(100_000)
+    with host(bench, "Rome"):
+        server = socket.create_server(("", 5001))
+    with host(bench, "Lisbon"):
+        client = socket.create_connection((f"10.0.0.{network.find('Rome') + 1}", 5001), 30)
+    with server, client, server.accept()[0] as connection, connection.makefile("rb") as arriving:
+        connection.settimeout(30)
+        client.sendall(data)
+        assert arriving.read(len(data)) == data
+    state = bench.state()
+    assert len(state["requests"]) == 5  # there and back for each, made on demand
+    [riding] = [item for item in state["requests"][1:] if item["source"] == "Lisbon"]
+    assert riding["labels"] == state["requests"][0]["labels"]
+    bench.check_counts(state)
+    for version in ([], ["-O", "OpenFlow13"]):
+        assert "cookie=0xa" in run("ovs-ofctl", *version, "dump-flows", "s1").stdout
+
+
+def test_only_the_difference_is_sent(bench):
+    case = Case(bench.network, tuple(papers_workload(bench.network, 4)), "steiner")
+    bench.install(case)
+    assert bench.install(case)["changes"] == {}
+    before = bench.state()["flow_entries"]
+    more = replace(case, requests=(*case.requests, request(bench.network, "Lisbon", "Oslo")))
+    assert bench.install(more)["changes"] == {"add": bench.state()["flow_entries"] - before}
+
+
+def test_a_refused_rule_is_named_and_the_old_plan_stays(bench):
+    before = install(bench, request(bench.network, "Lisbon", "Oslo"))
+    limit = ["--", "--id=@t", "create", "Flow_Table", "flow_limit=2", "overflow_policy=refuse"]
+    run("ovs-vsctl", *limit, "--", "set", "Bridge", "s1", "flow_tables:2=@t")
+    try:
+        with pytest.raises(AnyTrafficError, match=r"s1 refused to add cookie=0xa.*TABLE_FULL"):
+            bench.install(Case(bench.network, tuple(papers_workload(bench.network, 4))))
+    finally:
+        run("ovs-vsctl", "clear", "Bridge", "s1", "flow_tables")
+    after = bench.state()
+    assert after["requests"] == before["requests"]
+    assert counted(bench.network).items() <= before.items()
+
+
+def test_a_wrong_count_and_a_wrong_rule_fail_the_run(bench):
+    network = bench.network
+    state = install(bench, request(network, "Lisbon", "Oslo"))
+    plan, lisbon = Plan.from_document(state, network), f"s{network.find('Lisbon') + 1}"
+    ofctl("add-flow", lisbon, "cookie=1,table=1,priority=99,ip,actions=in_port")
+    try:
+        with pytest.raises(AnyTrafficError, match=r"the switches hold .* flow_entries"):
+            bench.check_counts(state)
+        measured = Measurement(bench.emulation, plan, [20000]).take(Traffic(seconds=0), 1)
+    finally:
+        ofctl("del-flows", lisbon, "cookie=1/-1")
+    assert measured["stray_packets"] == 3
+    assert re.search("Oslo got 0 of 3.*stray", json.dumps(measured["failures"]))
+
+
+def test_overload_is_called_overload(bench):
+    network = bench.network
+    flood = [request(network, "Lisbon", name, 2000) for name in ("Oslo", "Athens", "Helsinki")]
+    [report] = run_cases(bench, [Case(network, tuple(flood))], Traffic(seconds=0.5, load_mbps=1e6))
+    assert report["attempts"][0]["verdict"] == "overloaded"
+    assert "this machine is overloaded" in report["failures"][0]
+
+
+@pytest.mark.parametrize("encoding", ["mpls", pytest.param("vlan", marks=pytest.mark.slow)])
+def test_exported_rules_are_the_installed_ones(bench, encoding, tmp_path):
+    """Loaded by ovs-ofctl while the controller is stopped, they deliver and need no mending."""
+    network = bench.network
+    case = Case(network, tuple(papers_workload(network, 4)), encoding=encoding, protect="link")
+    save_plan(case, built := case.build(), tmp_path)
+    bench.install(case)
+    with controller_stopped(bench):
+        for switch in (f"s{number}" for number in range(1, len(network) + 1)):
+            ofctl("del-flows", switch)
+            ofctl("del-groups", switch)
+            ofctl("add-groups", switch, tmp_path / "rules" / f"{switch}.groups")
+            ofctl("add-flows", switch, tmp_path / "rules" / f"{switch}.flows")
+        ports = [built.tables.udp_ports[number] for number in sorted(built.tables.routes)]
+        measured = Measurement(bench.emulation, built.plan, ports).take(Traffic(seconds=0), 1)
+    assert measured["failures"] == [] and measured["probes"]["received"] > 0
+    assert bench.call("POST", "/audit") == {"changes": {}, "lingering": 0}

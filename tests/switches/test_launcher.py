@@ -1,0 +1,88 @@
+"""The README's command, on a terminal, and all that its hints invite."""
+
+import json
+import re
+import sys
+
+import pexpect
+import pytest
+from cases import ROOT
+from held import PATIENCE, counted, run
+
+PROMPT = "mininet> "
+
+
+@pytest.fixture(scope="module")
+def out(tmp_path_factory):
+    return tmp_path_factory.mktemp("results")
+
+
+@pytest.fixture(scope="module")
+def terminal(out):
+    arguments = [str(ROOT / "topo/cost266.py"), "--no-install", "--out", str(out)]
+    with pexpect.spawn(sys.executable, arguments, encoding="utf-8", dimensions=(50, 200)) as child:
+        child.expect_exact(PROMPT, timeout=10 * PATIENCE)
+        child.opening = child.before
+        yield child
+        child.sendline("exit")
+        child.expect(pexpect.EOF, timeout=PATIENCE)
+    assert child.exitstatus == 0
+
+
+def typed(terminal, line):
+    terminal.sendline(line)
+    terminal.expect_exact(PROMPT, timeout=5 * PATIENCE)
+    return terminal.before
+
+
+def test_it_runs_the_papers_workload_under_each_scheme(terminal, out, cost266):
+    assert "To install" not in terminal.opening
+    assert re.search(r"anytraffic: gain over steiner\s+\d\d\.\d %", terminal.opening)
+    reports = [json.loads(path.read_text()) for path in sorted(out.glob("report*.json"))]
+    assert [r["scheme"] for r in reports] == ["carrier", "shortest-path", "steiner", "anytraffic"]
+    for report in reports:
+        assert len(report["requests"]) == 37 * 150 and report["failures"] == []
+        assert f"{report['total_entries']:,}" in terminal.opening
+        kinds = {(row["group"] is None, row["mbps"]) for row in report["streams"]}
+        assert kinds == {(True, 2), (True, 8), (False, 2), (False, 8)}
+    assert counted(cost266).items() <= reports[-1].items()
+
+
+def test_a_second_terminal_sees_the_flows(terminal):
+    for version in ([], ["-O", "OpenFlow13"]):
+        assert run("ovs-ofctl", *version, "dump-flows", "s1").stdout.count("cookie=0xa") > 500
+
+
+def test_pingall(terminal):
+    assert "0% dropped (1332/1332 received)" in typed(terminal, "pingall")
+
+
+def test_tcp_and_a_full_size_ping(terminal):
+    assert re.search(r"Results: \['[\d.]+ [MG]bits/sec", typed(terminal, "iperf h1 h20"))
+    assert " 0% packet loss" in typed(terminal, "h1 ping -c 2 -i 0.2 -M do -s 1472 h20")
+
+
+def test_the_hinted_multicast(terminal):
+    listen, send, show = re.findall(r"  (h\d+ .*iperf.*?) +#", terminal.opening)
+    said = "".join(
+        typed(terminal, line) for line in (listen, send, show, f"{show.split()[0]} wait")
+    )
+    lost, total = map(int, re.findall(r"(\d+)/ *(\d+) \(", said)[-1])
+    assert total > 400 and lost <= total / 100
+
+
+def test_a_link_is_cut_at_the_prompt(terminal):
+    [cut] = re.findall(r"  (link .*? down)", terminal.opening)
+    a, b = cut.split()[1:3]
+    typed(terminal, cut)
+    assert "1 received" in typed(terminal, f"h{a[1:]} ping -c 1 -w 60 h{b[1:]}")
+    [status] = re.findall(r"  (sh \S+ status)", terminal.opening)
+    assert "Links down" in typed(terminal, status)
+
+
+def test_ctrl_c_ends_a_command_and_not_the_testbed(terminal):
+    terminal.sendline("h1 ping h2")
+    terminal.expect("icmp_seq", timeout=PATIENCE)
+    terminal.sendintr()
+    terminal.expect_exact(PROMPT, timeout=PATIENCE)
+    assert "h37" in typed(terminal, "nodes")
