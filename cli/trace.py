@@ -1,0 +1,193 @@
+"""`anytraffic trace`: print a packet's way through the switches, hop by hop."""
+
+import argparse
+import logging
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from anytraffic.cli.held import ask, started_testbed
+from anytraffic.cli.inputs import add_case, read_case
+from anytraffic.cli.output import add_json, printable
+from anytraffic.cli.scheme_options import SCHEME_NAMES, scheme_name
+from anytraffic.dataplane.pipeline import FIRST_UDP_PORT
+from anytraffic.dataplane.rules import Entries, Purpose, Rule
+from anytraffic.experiments.store import check_writable, json_text, write_whole
+from anytraffic.routing.plan import Plan
+from anytraffic.topo.errors import AnyTrafficError, InputError, some
+from anytraffic.topo.network import Network, switch_name
+from anytraffic.viewer.explain import owner_of
+from anytraffic.viewer.tags import Tag
+from anytraffic.viewer.tracing import Step, Target, Tracer, find_target, requests_at
+from anytraffic.viewer.words import counted, listed
+
+log = logging.getLogger(__name__)
+
+
+class _Scene(NamedTuple):
+    """What is traced: a plan's entries, or those of the running switches."""
+
+    tracer: Tracer
+    source: int
+    target: Target
+    plan: Callable[[], tuple[str, Plan]]
+    """Gives the scheme's name and the plan in force."""
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.usage = "%(prog)s [NETWORK [WORKLOAD]] SOURCE DESTINATION-OR-GROUP [options]"
+    parser.epilog = "Without NETWORK it traces in the running testbed, which needs root."
+    add_case(parser)
+    add = parser.add_argument
+    add("source", metavar="SOURCE", help="a node's name, or h5 or s5")
+    # With no NETWORK the words move up one place. Unlike nargs="?", this lets options part them.
+    add("target", metavar="DESTINATION-OR-GROUP", help="a node or a group").required = False
+    add("--scheme", type=scheme_name, help=f"{SCHEME_NAMES} (default: anytraffic)")
+    add("--request", type=int, metavar="N", help="which of a pair's requests (default: the first)")
+    add("--down", nargs=2, action="append", metavar=("A", "B"), help="take this link to be down")
+    add("--repaired", action="store_true", help="after the controller has repaired --down")
+    add("--picture", type=Path, metavar="FILE.svg", help="draw the packet's tree on the network")
+    add("--overwrite", action="store_true", help="replace an earlier picture")
+    add_json(parser)
+
+
+def run(arguments: argparse.Namespace) -> int:
+    if arguments.picture:
+        if arguments.picture.suffix.lower() != ".svg":
+            raise InputError(f"{arguments.picture}: the name of a picture must end in .svg")
+        check_writable([arguments.picture], arguments.overwrite)
+    scene = _in_testbed(arguments) if arguments.target is None else _in_plan(arguments)
+    tracer, source, target, _ = scene
+    network = tracer.network
+    ports = requests_at(tracer.entries_of(source), target)
+    number = min(ports, default=None) if arguments.request is None else arguments.request
+    if number is not None and number not in ports:
+        theirs = f"theirs are {some(list(ports))}" if ports else "they have none"
+        raise InputError(f"request {number} is not one between these two ends; {theirs}")
+    steps = tracer.trace(source, target, FIRST_UDP_PORT if number is None else ports[number])
+    if arguments.picture:
+        _draw(scene, list(ports), number, arguments.picture)
+    names = network.names
+    document: dict[str, Any] = {
+        "source": names[source],
+        "target": names[target] if isinstance(target, int) else str(target),
+        "request": number,
+        "other_requests": [other for other in ports if other != number],
+        "links_down": [[names[a], names[b]] for a, b in sorted(tracer.down) if a < b],
+        "delivered_to": [names[step.node] for step in steps if step.delivered],
+        "copied_at": list(dict.fromkeys(names[step.node] for step in steps if step.copies > 1)),
+        "links": [[names[step.node], names[node]] for step in steps for node, _ in step.sent],
+    }
+    if arguments.json:
+        print(json_text(document | {"hops": [step.to_document(network) for step in steps]}), end="")
+    else:
+        hops = [line for step in steps for line in _step_lines(network, step)]
+        print(*map(printable, [*_opening(document), *hops, "", _closing(document)]), sep="\n")
+    return int(any(step.losses for step in steps))
+
+
+def _in_plan(arguments: argparse.Namespace) -> _Scene:
+    case = read_case(arguments, arguments.scheme)
+    network = case.network
+    source = network.find(arguments.source)
+    target = find_target(network, source, arguments.target)
+    down = [network.find_hop(*ends) for ends in arguments.down or ()]
+    if arguments.repaired and not down:
+        raise InputError("--repaired goes only with --down")
+    built = case.build()
+    if arguments.repaired:
+        from anytraffic.dataplane.live import LiveNetwork
+
+        live = LiveNetwork.of_build(case, built)
+        live.router.require_following()
+        live.set_down(down)
+        live.commit()
+    tracer = Tracer(network, built.tables.switches.__getitem__, down)
+    return _Scene(tracer, source, target, lambda: (case.scheme, built.tables.plan))
+
+
+def _in_testbed(arguments: argparse.Namespace) -> _Scene:
+    """The entries and the links' states are read from the switches, not from the controller."""
+    from anytraffic.dataplane.emulation.dumps import read_entries, read_trunks
+
+    planning = argparse.ArgumentParser()
+    add_case(planning)
+    for name in [*vars(planning.parse_args(["-"])), "scheme", "repaired"]:
+        value = getattr(arguments, name)
+        if name != "network" and value is not None and value is not False:
+            flag = f"--{name.replace('_', '-')}"
+            raise InputError(f"{flag} goes only with: trace NETWORK SOURCE DESTINATION-OR-GROUP")
+    try:
+        network = Network.from_document(started_testbed()["topology"])
+    except AnyTrafficError as error:
+        raise AnyTrafficError(f"{error}, or trace a plan by naming a NETWORK first") from None
+    source = network.find(arguments.network)
+    target = find_target(network, source, arguments.source)
+    down = [network.find_hop(*ends) for ends in arguments.down or ()]
+    down += [hop for hop, trunk in read_trunks(network).items() if not trunk.up]
+
+    def entries_of(node: int) -> Entries:
+        found = read_entries(node)
+        for each in found:
+            if each.entry is None:
+                log.warning(
+                    "%s: left out an entry that is not ours: %s", switch_name(node), each.text
+                )
+        return {each.entry.key: each.entry for each in found if each.entry}
+
+    def plan() -> tuple[str, Plan]:
+        state = ask("GET", "/state")
+        return state["scheme"], Plan.from_document(state, network)
+
+    return _Scene(Tracer(network, entries_of, down), source, target, plan)
+
+
+def _draw(scene: _Scene, numbers: list[int], number: int | None, path: Path) -> None:
+    from anytraffic.viewer.pictures import picture
+    from anytraffic.viewer.trees import target_of
+
+    if number is None:
+        raise InputError("there is no tree to draw: no request takes this packet")
+    scheme, plan = scene.plan()
+    ends = (scene.source, scene.target)
+    routes = [r for r in plan.routes if (r.request.source, target_of(r.request)) == ends]
+    if len(routes) != len(numbers):
+        raise AnyTrafficError("the plan changed meanwhile; try again")
+    write_whole(path, picture(plan, routes[numbers.index(number)], scheme, scene.tracer.down))
+    log.info("Saved %s", path)
+
+
+def _opening(document: dict[str, Any]) -> list[str]:
+    number, others = document["request"], document["other_requests"]
+    lines = [f"{document['source']} to {document['target']}"]
+    lines[0] += "" if number is None else f", request {number}"
+    lines[0] += f" (--request also takes {some(others)})" if others else ""
+    if document["links_down"]:
+        lines.append("Links down: " + ", ".join(map(" - ".join, document["links_down"])))
+    return lines
+
+
+def _step_lines(network: Network, step: Step) -> list[str]:
+    def spelt(tags: list[Tag]) -> str:
+        return " over ".join(map(str, tags)) or "no label"
+
+    names = network.names
+    origin = "its host" if step.came_from is None else names[step.came_from]
+    head = f"{names[step.node]} ({switch_name(step.node)}), from {origin}: {spelt(step.tags)}"
+    lines = ["", f"{step.depth:>2}  {head}"]
+    for entry, words in step.entries:
+        # Every packet passes the table of ports, and a rule's words cover the groups that it uses.
+        if isinstance(entry, Rule) and (owner_of(entry).purpose != Purpose.BASE or not entry.goto):
+            lines += [f"      {words}", f"        {str(entry).partition(',')[2]}"]
+    arrow = "copy ->" if step.copies > 1 else "->"
+    lines += [f"      {arrow} {names[node]}: {spelt(tags)}" for node, tags in step.sent]
+    lines += [f"      {arrow} its host: delivered"] * step.delivered
+    return lines + [f"      It goes no further: {loss}." for loss in step.losses]
+
+
+def _closing(document: dict[str, Any]) -> str:
+    if not document["delivered_to"]:
+        return "Delivered to nobody."
+    copied = f"; copied at {listed(document['copied_at'])}" if document["copied_at"] else ""
+    links = counted(len(document["links"]), "link")
+    return f"Delivered to {listed(document['delivered_to'])} over {links}{copied}."

@@ -1,0 +1,156 @@
+"""What the running switches hold and have carried, read without the controller."""
+
+import json
+import re
+from collections.abc import Iterator
+from contextlib import suppress
+from ipaddress import IPv4Address
+from typing import NamedTuple
+
+from anytraffic.dataplane.emulation.system import run
+from anytraffic.dataplane.emulation.wiring import trunk_interface
+from anytraffic.dataplane.rules import (
+    CONTROLLER,
+    ETH_IP,
+    ETH_MPLS,
+    IGMP,
+    UDP,
+    VLAN_PRESENT,
+    Action,
+    Actions,
+    Entry,
+    Field,
+    Group,
+    Rule,
+    output,
+    set_field,
+)
+from anytraffic.topo.network import Hop, Network, switch_name
+
+_DEFAULT_PRIORITY = 0x8000
+_WHOLE_VLAN_ID = 0x1FFF
+_SHORTHANDS = {
+    "ip": (Field("eth_type", ETH_IP),),
+    "mpls": (Field("eth_type", ETH_MPLS),),
+    "udp": (Field("eth_type", ETH_IP), Field("ip_proto", UDP)),
+    "igmp": (Field("eth_type", ETH_IP), Field("ip_proto", IGMP)),
+}
+_FIELDS = {
+    **{name: name for name in ("in_port", "metadata", "mpls_label", "mpls_tc", "mpls_bos")},
+    "dl_src": "eth_src",
+    "dl_dst": "eth_dst",
+    "nw_src": "ipv4_src",
+    "nw_dst": "ipv4_dst",
+    "nw_proto": "ip_proto",
+    "tp_dst": "udp_dst",
+    "dl_vlan_pcp": "vlan_pcp",
+}
+_SETTABLE = {"in_port", "eth_src", "eth_dst", "mpls_label", "mpls_tc", "vlan_vid", "vlan_pcp"}
+_FLOW = re.compile(
+    r" cookie=(\w+), .*?table=(\d+), n_packets=(\d+), n_bytes=(\d+), (?:\w+=\d+, )*(.*?) ?"
+    r"actions=(.*)"
+)
+_GROUP_COUNTERS = re.compile(r"group_id=(\d+),.*?packet_count=(\d+),byte_count=(\d+)")
+
+
+class Counted(NamedTuple):
+    """An entry of a real switch, with its counters."""
+
+    text: str
+    """As ovs-ofctl prints it."""
+    entry: Entry | None
+    """None if it uses a part of OpenFlow that our rules do not: somebody else has added it."""
+    packets: int
+    bytes: int
+
+
+class Trunk(NamedTuple):
+    """One direction of a link, by the kernel's count."""
+
+    up: bool
+    sent_bytes: int
+
+
+def read_entries(node: int) -> list[Counted]:
+    """A switch's flow entries, and then its groups."""
+    dumps = (
+        run("ovs-ofctl", "-O", "OpenFlow13", "--no-names", f"dump-{what}", switch_name(node))
+        for what in ("flows", "groups", "group-stats")
+    )
+    return [*parse_flows(next(dumps)), *parse_groups(*dumps)]
+
+
+def read_trunks(network: Network) -> dict[Hop, Trunk]:
+    links = json.loads(run("ip", "-json", "-stats", "link", "show"))
+    found = {
+        link["ifname"]: Trunk(link["operstate"] == "UP", link["stats64"]["tx"]["bytes"])
+        for link in links
+    }
+    gone = Trunk(False, 0)
+    return {hop: found.get(trunk_interface(network, hop), gone) for hop in network.link_at}
+
+
+def parse_flows(dump: str) -> Iterator[Counted]:
+    for cookie, table, packets, size, match, actions in _FLOW.findall(dump):
+        rule = None
+        with suppress(KeyError, ValueError):
+            rule = _rule(int(cookie, 16), int(table), match, actions)
+        yield Counted(f"table={table},{match} actions={actions}", rule, int(packets), int(size))
+
+
+def parse_groups(dump: str, statistics: str) -> Iterator[Counted]:
+    counters = {found[0]: found[1:] for found in _GROUP_COUNTERS.findall(statistics)}
+    for text, number, kind in re.findall(r"(group_id=(\d+),type=(\w+).*)", dump):
+        group = None
+        if kind in ("all", "ff"):
+            buckets = [bucket.partition("actions=")[2] for bucket in text.split(",bucket=")[1:]]
+            watch = tuple(map(int, re.findall(r"watch_port:(\d+)", text)))
+            with suppress(ValueError):
+                group = Group(int(number), tuple(map(_actions, buckets)), watch)
+        packets, size = map(int, counters.get(number, (0, 0)))
+        yield Counted(text, group, packets, size)
+
+
+def _rule(cookie: int, table: int, match: str, steps: str) -> Rule:
+    terms = dict(term.partition("=")[::2] for term in match.split(",") if term)
+    priority = int(terms.pop("priority", _DEFAULT_PRIORITY))
+    fields = tuple(field for term in terms.items() for field in _fields(*term))
+    actions, *instructions = re.split(r",?(write_metadata|goto_table):", steps)
+    values = dict(zip(instructions[::2], map(_number, instructions[1::2]), strict=True))
+    metadata, goto = values.get("write_metadata"), values.get("goto_table")
+    return Rule(table, priority, fields, cookie, _actions(actions), metadata, goto)
+
+
+def _fields(name: str, text: str) -> tuple[Field, ...]:
+    if not text:
+        return _SHORTHANDS[name]
+    value, *mask = map(_number, text.split("/"))
+    if name == "dl_vlan":
+        return (Field("vlan_vid", VLAN_PRESENT | value),)
+    if name == "vlan_tci":
+        return (Field("vlan_vid", value, None if mask in ([], [_WHOLE_VLAN_ID]) else mask[0]),)
+    if mask and name in ("nw_src", "nw_dst"):
+        raise ValueError("a prefix")
+    return (Field(_FIELDS[name], value, *mask),)
+
+
+def _actions(text: str) -> Actions:
+    return tuple(_action(word) for word in text.split(",") if word not in ("", "drop"))
+
+
+def _action(text: str) -> Action:
+    kind, _, argument = text.partition(":")
+    value, _, field = argument.partition("->")
+    if kind == "CONTROLLER":
+        return output(CONTROLLER)
+    if kind == "set_field" and field in _SETTABLE:
+        return set_field(field, _number(value))
+    if kind in ("output", "group", "push_mpls", "pop_mpls", "push_vlan", "pop_vlan"):
+        return Action(kind, _number(value or "0"))
+    raise ValueError(text)
+
+
+def _number(text: str) -> int:
+    if ":" in text:
+        return int(text.replace(":", ""), 16)
+    return int(IPv4Address(text)) if "." in text else int(text, 0)

@@ -1,0 +1,175 @@
+"""What the live page shows of the running testbed, and the changes that it passes on."""
+
+import json
+import threading
+import time
+import zlib
+from typing import Any
+
+from anytraffic.controller import client
+from anytraffic.dataplane.counts import Counts
+from anytraffic.dataplane.emulation import ledger
+from anytraffic.dataplane.emulation.dumps import Counted, read_entries, read_trunks
+from anytraffic.dataplane.rules import Entry, Purpose, Rule
+from anytraffic.routing.plan import Plan
+from anytraffic.topo.errors import AnyTrafficError, InputError
+from anytraffic.topo.network import Network, host_address
+from anytraffic.viewer.drawing import draw_network
+from anytraffic.viewer.explain import Explainer, Owner, owner_of
+from anytraffic.viewer.pictures import marked_map
+from anytraffic.viewer.server import Document, Routes
+from anytraffic.viewer.templates import Page, render_page
+from anytraffic.viewer.trees import Trees
+
+MAX_ENTRIES = 200
+"""Of one switch, in one answer."""
+
+_GLANCE_SECONDS = 3.0
+"""How long the controller may keep the picture of the links waiting."""
+_PATIENCE_SECONDS = 120.0
+_SHORTEST_SAMPLE_SECONDS = 0.5
+_LONGEST_SAMPLE_SECONDS = 5.0
+
+
+class LinkMeter:
+    """Turns the kernel's byte counters into rates."""
+
+    def __init__(self, network: Network) -> None:
+        self._network = network
+        self._lock = threading.Lock()
+        self._last = time.monotonic(), read_trunks(network)
+        self._mbps = dict.fromkeys(network.link_at, 0.0)
+
+    def links(self) -> list[Document]:
+        """For each link, whether it is up, and its Mbit/s each way since the last look."""
+        with self._lock:
+            if time.monotonic() - self._last[0] > _LONGEST_SAMPLE_SECONDS:  # nobody was looking
+                self._last = time.monotonic(), read_trunks(self._network)
+                time.sleep(_SHORTEST_SAMPLE_SECONDS)
+            (then, before), now, trunks = self._last, time.monotonic(), read_trunks(self._network)
+            if now - then >= _SHORTEST_SAMPLE_SECONDS:
+                self._last = now, trunks
+                for hop, trunk in trunks.items():
+                    sent = max(0, trunk.sent_bytes - before[hop].sent_bytes)
+                    self._mbps[hop] = round(8e-6 * sent / (now - then), 3)
+            pairs = (((link.a, link.b), (link.b, link.a)) for link in self._network.links)
+            return [
+                {"up": all(trunks[hop].up for hop in pair), "mbps": [self._mbps[h] for h in pair]}
+                for pair in pairs
+            ]
+
+
+class LiveView:
+    """Bound to the testbed that runs now: it will not act on a later one."""
+
+    def __init__(self, record: dict[str, Any]) -> None:
+        self._record = record
+        self._network = Network.from_document(record["topology"])
+        self._meter = LinkMeter(self._network)
+        self._owners: dict[int, tuple[set[Owner], frozenset[int]]] = {}
+        """For each request of the plan last sent: the cookies of its tree, and the tree's exits."""
+        self.routes: Routes = {
+            ("GET", "state"): self._state,
+            ("GET", "plan"): self._plan,
+            ("GET", "entries"): self._entries,
+            ("POST", "join"): lambda body: self._ask("POST", "/join", body),
+            ("POST", "leave"): lambda body: self._ask("POST", "/leave", body),
+            ("POST", "links"): lambda body: self._ask("POST", "/links", body),
+        }
+
+    def page(self) -> Page:
+        marked, name = marked_map(draw_network(self._network)), self._network.name
+        addresses = [str(host_address(node)) for node in range(len(self._network))]
+        return render_page(
+            "live.html", "live.js", live=True, title=name, map=marked,
+            data=marked["data"] | {"addresses": addresses},
+            datapath=self._record["datapath"],
+        )  # fmt: skip
+
+    def is_running(self) -> bool:
+        return bool((ledger.running() or {}).get("token") == self._record["token"])
+
+    def _require_running(self) -> None:
+        if not self.is_running():
+            raise AnyTrafficError("the testbed has ended")
+
+    def _ask(
+        self, method: str, route: str, body: object = None, seconds: float = _PATIENCE_SECONDS
+    ) -> Document:
+        self._require_running()
+        return client.call(ledger.API_SOCKET, method, route, body, seconds)
+
+    def _state(self, _: Document) -> Document:
+        """The links, and unless the controller is silent, its summary with a mark of change."""
+        self._require_running()
+        try:
+            health = self._ask("GET", "/health", seconds=_GLANCE_SECONDS)
+            summary = self._ask("GET", "/summary", seconds=_GLANCE_SECONDS)
+        except AnyTrafficError as error:
+            return {"links": self._meter.links(), "trouble": str(error)}
+        find = self._network.find
+        return {
+            "links": self._meter.links(),
+            "counts": {count: summary[count] for count in Counts._fields},
+            "cut_off": [
+                {
+                    "source": find(item["source"]),
+                    "target": item["group"] or find(item["destinations"][0]),
+                    "nodes": list(map(find, item["destinations"])),
+                }
+                for item in summary["cut_off"]
+            ],
+            "version": zlib.crc32(json.dumps([health, summary]).encode()),
+        }
+
+    def _plan(self, _: Document) -> Document:
+        state = self._ask("GET", "/state")
+        plan = Plan.from_document(state, self._network)
+        numbers = [item["number"] for item in state["requests"]]
+        label_numbers = dict(zip(plan.labels, state.get("label_numbers", ()), strict=True))
+        trees, owners = Trees(plan), {}
+        for number, route in zip(numbers, plan.routes, strict=True):
+            kind = Purpose.MULTICAST_REQUEST if route.request.multicast else Purpose.UNICAST_REQUEST
+            cookies = {Owner(kind, route.request.source + 1, number)}
+            for label in route.labels:
+                own = (0 if label.merged else number) if label.native else label_numbers[label]
+                kinds = [Purpose.MERGED] if label.merged else [Purpose.PATH, Purpose.TREE]
+                cookies |= {Owner(kind, label.root + 1, own) for kind in kinds}
+            owners[number] = cookies, route.labels[0].exits
+        self._owners = owners
+        return trees.catalogue(numbers, label_numbers) | {
+            "name": state.get("scheme", "no plan"),
+            "udp_ports": {item["number"]: item["udp_port"] for item in state["requests"]},
+        }
+
+    def _entries(self, query: Document) -> Document:
+        """A switch's entries: first those of a request's tree, then those that have seen use."""
+        self._require_running()
+        node, request = _number(query, "node"), _number(query, "request")
+        if not 0 <= node < len(self._network):
+            raise InputError(f"'node' must be below {len(self._network)}")
+        found = read_entries(node)
+        entries = {each.entry.key: each.entry for each in found if each.entry}
+        explain = Explainer(self._network, node, entries)
+        cookies, exits = self._owners.get(request, (set(), frozenset()))
+        rules = [e for e in entries.values() if isinstance(e, Rule) and owner_of(e) in cookies]
+        chosen: set[Entry | None] = {e for r in rules for e in explain.used_by(r, node in exits)}
+
+        def row(each: Counted) -> Document:
+            words = explain(each.entry) if each.entry else "An entry that is not the controller's."
+            return each._asdict() | {"entry": words, "chosen": each.entry in chosen}
+
+        rows = list(map(row, found))
+        wanted = query.get("find", "").casefold()
+        rows = [row for row in rows if wanted in f"{row['entry']} {row['text']}".casefold()]
+        rows.sort(key=lambda row: (not row["chosen"], not row["packets"]))
+        groups = sum(each.text.startswith("group_id") for each in found)
+        counts = {"flows": len(found) - groups, "groups": groups, "found": len(rows)}
+        return counts | {"entries": rows[:MAX_ENTRIES]}
+
+
+def _number(query: Document, name: str) -> int:
+    text = query.get(name, "0")
+    if not (text.isascii() and text.isdigit() and len(text) < 10):
+        raise InputError(f"{name!r} must be a number")
+    return int(text)

@@ -1,0 +1,186 @@
+"use strict";
+// Shows any tree of a plan on the picture. viewer/trees.py describes the data.
+// Users' names enter the page as text nodes only.
+
+const byId = (id) => document.getElementById(id);
+const data = JSON.parse(byId("data").textContent);
+const spelt = (value, digits = 3) => value.toLocaleString("en", { maximumFractionDigits: digits });
+const counted = (count, noun) => `${spelt(count)} ${noun}${count === 1 ? "" : "s"}`;
+const shortened = (name) => ([...name].length > 22 ? `${[...name].slice(0, 21).join("")}…` : name);
+const isGroup = (target) => typeof target === "string";
+const nameOf = (target) => (isGroup(target) ? target : data.names[target]);
+const byName = (a, b) => nameOf(a).localeCompare(nameOf(b), "en", { numeric: true });
+
+function element(tag, properties, ...children) {
+  const made = Object.assign(document.createElement(tag), properties);
+  made.append(...children);
+  return made;
+}
+
+function fillWithNodes(select) {
+  const nodes = data.names.map((_, node) => node).sort(byName);
+  select.replaceChildren(...nodes.map((node) => new Option(nameOf(node), node)));
+}
+
+function fillWithFacts(list, facts) {
+  const pairs = facts.map(([term, value]) => [element("dt", {}, term), element("dd", {}, value)]);
+  list.replaceChildren(...pairs.flat());
+}
+
+function unpack({ trees, requests, ...rest }) {
+  requests = requests.map(([number, source, target, mbps, tree, way]) => (
+    { number, source, target, mbps, tree, way }
+  ));
+  trees = trees.map(([marks, riders, states, labels, numbers]) => ({
+    ...Object.fromEntries(data.marks.map((mark, place) => [mark, marks[place]])),
+    riders: riders.map((place) => requests[place]), states, labels, numbers,
+  }));
+  for (const request of requests) request.tree = trees[request.tree];
+  return { requests, ...rest };
+}
+
+class Explorer {
+  svg = document.querySelector("svg.map");
+  links = [...this.svg.querySelectorAll(".links > g")];
+  nodes = [...this.svg.querySelectorAll(".nodes > g")];
+  plans = [];
+  // The choice outlasts a change of scheme or plan, even one that has no route for it.
+  choice = { source: 0, target: null, number: null };
+  request = undefined;
+  onShow = () => {};
+
+  constructor() {
+    fillWithNodes(byId("source"));
+    byId("scheme").onchange = () => this.show();
+    byId("source").onchange = (event) => this.choose({ source: Number(event.target.value) });
+    byId("stream").onchange = (event) => {
+      this.choose(this.plan.requests.find(({ number }) => number === Number(event.target.value)));
+    };
+    byId("save").onclick = () => this.save();
+    byId("enlarge").onclick = (event) => {
+      event.target.ariaPressed = byId("canvas").classList.toggle("enlarged");
+    };
+  }
+
+  get plan() {
+    return this.plans[byId("scheme").selectedIndex];
+  }
+
+  setPlans(plans, shown = 0) {
+    this.plans = plans.map(unpack);
+    byId("scheme").replaceChildren(...this.plans.map(({ name }) => new Option(name)));
+    byId("scheme").selectedIndex = shown;
+  }
+
+  choose({ source, target = null, number = null }) {
+    this.choice = { source, target, number };
+    this.show();
+  }
+
+  show() {
+    const own = this.plan.requests.filter(({ source }) => source === this.choice.source);
+    own.sort((a, b) => isGroup(b.target) - isGroup(a.target) || byName(a.target, b.target));
+    if (this.choice.target === null && own.length) {
+      this.choice.target = (own.find(({ tree }) => tree.riders.length) ?? own[0]).target;
+    }
+    const alike = own.filter(({ target }) => target === this.choice.target);
+    this.request = alike.find(({ number }) => number === this.choice.number) ?? alike[0];
+    byId("source").value = this.choice.source;
+    this.listStreams(own);
+    for (const mark of data.marks) this.mark(mark, this.request?.tree[mark] ?? []);
+    const hops = this.request?.tree.tree ?? [];
+    this.markLinks("forward", hops.filter((hop) => hop % 2 === 0));
+    this.markLinks("backward", hops.filter((hop) => hop % 2 === 1));
+    this.markLinks("way", this.request?.way ?? []);
+    this.describe();
+    this.listRiders();
+    this.onShow();
+  }
+
+  mark(name, places) {
+    if (data.hop_marks.includes(name)) this.markLinks(name, places);
+    else this.nodes.forEach((node, place) => node.classList.toggle(name, places.includes(place)));
+  }
+
+  markLinks(name, hops) {
+    const marked = new Set(hops.map((hop) => hop >> 1));
+    this.links.forEach((link, place) => link.classList.toggle(name, marked.has(place)));
+  }
+
+  listStreams(own) {
+    const option = ({ number, target, mbps, tree }) => {
+      const parts = [nameOf(target), `${spelt(mbps)} Mbit/s`];
+      if (!isGroup(target)) parts.push(`request ${number}`);
+      else if (tree.riders.length) parts.push(`${spelt(tree.riders.length)} unicast`);
+      return new Option(parts.join(" · "), number, false, number === this.request?.number);
+    };
+    const sections = [["Groups", true], ["Unicast", false]].map(([label, groups]) => (
+      element("optgroup", { label }, ...own.filter((r) => isGroup(r.target) === groups).map(option))
+    ));
+    const words = this.choice.target === null ? "none" : `${nameOf(this.choice.target)} · no route`;
+    const none = element("option", { disabled: true, selected: true }, words);
+    byId("stream").replaceChildren(...(this.request ? [] : [none]), ...sections.filter((s) => s.firstChild));
+  }
+
+  describe() {
+    const { source, target } = this.choice;
+    const { name, left_out: leftOut } = this.plan;
+    const ends = [source, target].filter((end) => end !== null).map((end) => shortened(nameOf(end)));
+    let caption = `${ends.join(" to ")} under ${name}`;
+    const notes = leftOut ? [`The last ${counted(leftOut, "request")} are not offered here.`] : [];
+    let facts = [];
+    if (this.request) {
+      const { tree, number, way } = this.request;
+      const riders = counted(tree.riders.length, "unicast request");
+      if (isGroup(target)) {
+        caption += `: ${counted(tree.member.length, "member")}`;
+        if (tree.riders.length) caption += `, ${riders} on the same tree`;
+      }
+      if (!tree.labels) notes.push("No label is used: the switches go by IP addresses.");
+      if (tree.labels > 1) notes.push("The source sends a copy down each of several labels.");
+      facts = [
+        ["Request", String(number)],
+        tree.numbers.length === 1 ? ["Label", String(tree.numbers[0])] : ["Labels", spelt(tree.labels)],
+        ["States", spelt(tree.states)],
+        ["Links", isGroup(target) ? spelt(tree.tree.length) : `${way.length} of the label's ${tree.tree.length}`],
+        ["Branch nodes", [...tree.branch].sort(byName).map(nameOf).join(", ") || "none"],
+      ];
+    } else {
+      caption += target === null ? ": no requests" : ": no route";
+    }
+    this.svg.querySelector(".caption").textContent = caption;
+    byId("about").textContent = notes.join(" ");
+    fillWithFacts(byId("facts"), facts);
+  }
+
+  listRiders() {
+    const pairs = new Map();
+    for (const rider of this.request?.tree.riders ?? []) {
+      const key = `${rider.source} ${rider.target}`;
+      pairs.set(key, [...(pairs.get(key) ?? []), rider]);
+    }
+    const row = (riders) => {
+      const { source, target, way } = riders[0];
+      const mbps = riders.reduce((sum, rider) => sum + rider.mbps, 0);
+      const show = () => this.markLinks("way", way);
+      const hide = () => this.markLinks("way", this.request?.way ?? []);
+      return element(
+        "li", { tabIndex: 0, onmouseenter: show, onfocus: show, onmouseleave: hide, onblur: hide },
+        element("span", {}, `${source === this.choice.source ? "" : `${nameOf(source)} `}to ${nameOf(target)}`),
+        element("span", { className: "note" }, `${counted(riders.length, "request")}, ${spelt(mbps)} Mbit/s`),
+      );
+    };
+    const sorted = [...pairs.values()].sort(([a], [b]) => byName(a.target, b.target) || byName(a.source, b.source));
+    byId("riders").replaceChildren(...sorted.map(row));
+    byId("riding").hidden = !pairs.size;
+  }
+
+  save() {
+    const copy = this.svg.cloneNode(true);
+    const style = document.createElementNS(copy.namespaceURI, "style");
+    style.textContent = byId("map.css").textContent;
+    copy.prepend(style);
+    const text = encodeURIComponent(new XMLSerializer().serializeToString(copy));
+    element("a", { href: `data:image/svg+xml;charset=utf-8,${text}`, download: "network.svg" }).click();
+  }
+}

@@ -1,0 +1,108 @@
+"""A plan's trees as marks on the links and nodes of its picture."""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Mapping
+from ipaddress import IPv4Address
+from itertools import islice
+from typing import Any, NamedTuple
+
+from anytraffic.routing.plan import Label, Plan, Route
+from anytraffic.topo.network import Hop
+from anytraffic.traffic.request import Request
+
+MAX_REQUESTS = 20_000
+"""A page offers the trees of this many requests of each plan."""
+
+
+class Marks(NamedTuple):
+    """Each field is a class in pages/map.css.
+
+    The first three list hops: twice a link's index, plus 1 against its direction. The rest list
+    nodes.
+    """
+
+    tree: list[int]
+    multicast: list[int]
+    ride: list[int]
+    root: list[int]
+    member: list[int]
+    exit: list[int]
+    branch: list[int]
+
+
+HOP_MARKS = Marks._fields[:3]
+
+
+def target_of(request: Request) -> int | IPv4Address:
+    return request.group or request.destinations[0]
+
+
+class Trees:
+    """A request's tree is all its labels together, with all the unicast that rides on them."""
+
+    def __init__(self, plan: Plan) -> None:
+        self.plan = plan
+        self._hops = {
+            hop: 2 * index + backwards
+            for index, link in enumerate(plan.network.links)
+            for backwards, hop in enumerate(((link.a, link.b), (link.b, link.a)))
+        }
+        self._riders: defaultdict[Label, list[int]] = defaultdict(list)
+        for index, route in enumerate(plan.routes):
+            if not route.request.multicast:
+                self._riders[route.labels[0]].append(index)
+
+    def riders(self, route: Route) -> list[int]:
+        """The places among the plan's routes of the unicast on this route's labels."""
+        return [index for label in route.labels for index in self._riders.get(label, ())]
+
+    def marks(self, route: Route) -> Marks:
+        labels, riders = route.labels, [self.plan.routes[i] for i in self.riders(route)]
+        forks = Counter((label, hop[0]) for label in labels for hop in label.links)
+        return Marks(
+            self._numbered(hop for label in labels for hop in label.links),
+            self._numbered(hop for label in labels for hop in label.multicast_links),
+            self._numbered(hop for rider in riders for hop in rider.links),
+            sorted({label.root for label in labels}),
+            sorted({node for label in labels for node in label.members}),
+            sorted({rider.request.destinations[0] for rider in riders}),
+            sorted({node for (_, node), branches in forks.items() if branches > 1}),
+        )
+
+    def showpiece(self) -> Route | None:
+        """The route whose picture tells most: a group's, with unicast to a few destinations."""
+
+        def merit(route: Route) -> tuple[bool, int, int]:
+            exits = sum(len(label.exits) for label in route.labels)
+            return route.request.multicast, min(exits, 4), -abs(len(set(route.links)) - middling)
+
+        middling = len(self.plan.network) // 2
+        return max(self.plan.routes[:MAX_REQUESTS], key=merit, default=None)
+
+    def catalogue(
+        self, numbers: Iterable[int], label_numbers: Mapping[Label, int] | None = None
+    ) -> dict[str, Any]:
+        """What pages/explorer.js needs to show any tree. Lists keep a large plan's page small."""
+        places: dict[tuple[Label, ...], int] = {}
+        trees: list[Any] = []
+        requests = []
+        for number, route in islice(zip(numbers, self.plan.routes, strict=True), MAX_REQUESTS):
+            request, labels = route.request, route.labels
+            if labels not in places:
+                places[labels] = len(trees)
+                written = [label for label in labels if not label.native]
+                known = [label_numbers[label] for label in written] if label_numbers else []
+                riders = [index for index in self.riders(route) if index < MAX_REQUESTS]
+                states = sum(label.states for label in labels)
+                trees.append([self.marks(route), riders, states, len(written), known])
+            target = str(request.group) if request.group else request.destinations[0]
+            way = [] if request.multicast else self._numbered(route.links)
+            requests.append([number, request.source, target, request.mbps, places[labels], way])
+        return {
+            "trees": trees,
+            "requests": requests,
+            "left_out": len(self.plan.routes) - len(requests),
+        }
+
+    def _numbered(self, hops: Iterable[Hop]) -> list[int]:
+        return sorted({self._hops[hop] for hop in hops})
