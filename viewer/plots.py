@@ -2,6 +2,8 @@
 
 import io
 import math
+from collections.abc import Callable
+from typing import Any
 
 from matplotlib import rc_context
 from matplotlib.axes import Axes
@@ -17,19 +19,36 @@ FORMATS = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}
 _COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 _MARKERS = "os^Dv<>P"
 _PANEL_INCHES = (4.2, 3.2)
+_STYLE = {
+    "font.size": 9,
+    "pdf.fonttype": 42,
+    "text.parse_math": False,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.axisbelow": True,
+}
 
 
 def draw(chart: Chart) -> dict[str, bytes]:
     """The chart's files, by name. Error bars are 95 % intervals."""
-    with rc_context(
-        {"font.size": 9, "pdf.fonttype": 42, "svg.hashsalt": chart.name, "text.parse_math": False}
-    ):
-        figure, files = _figure(chart), {}
+    return files_of(chart.name, lambda: _figure(chart))
+
+
+def files_of(name: str, make_figure: Callable[[], Figure]) -> dict[str, bytes]:
+    """Make a figure in our style, and return it in each format."""
+    style: dict[Any, Any] = {**_STYLE, "svg.hashsalt": name}
+    with rc_context(style):
+        figure, files = make_figure(), {}
         for kind, metadata in FORMATS.items():
             file = io.BytesIO()
             figure.savefig(file, format=kind, metadata=metadata)
-            files[f"{chart.name}.{kind}"] = file.getvalue()
+            files[f"{name}.{kind}"] = file.getvalue()
     return files
+
+
+def look(place: int) -> tuple[str, str]:
+    """The colour and the marker of the series in this place."""
+    return _COLOURS[place % len(_COLOURS)], _MARKERS[place % len(_MARKERS)]
 
 
 def _figure(chart: Chart) -> Figure:
@@ -47,8 +66,7 @@ def _draw_panel(axes: Axes, panel: Panel, labels: list[str]) -> None:
     """A label's place in `labels` gives it the same look in every panel."""
     handles = []
     for series in panel.series:
-        place = labels.index(series.label)
-        colour, marker = _COLOURS[place % len(_COLOURS)], _MARKERS[place % len(_MARKERS)]
+        colour, marker = look(labels.index(series.label))
         means = [point.mean for point in series.points.values()]
         margins = [point.margin or 0 for point in series.points.values()]
         handles.append(

@@ -1,0 +1,82 @@
+"""The report of `reproduce`: our figures beside the papers', and one of their cases in full."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from anytraffic.experiments.compare import BASELINES, compare
+from anytraffic.experiments.reproduce.experiment import Summary
+from anytraffic.experiments.store import check_writable, write_whole
+from anytraffic.topo.load import load_network
+from anytraffic.traffic.workload import papers_workload
+from anytraffic.viewer.parts import Facts, Part, Plot, Section, Table
+from anytraffic.viewer.provenance import provenance
+from anytraffic.viewer.report import PAGE, comparison_sections, page_text, summary
+from anytraffic.viewer.results import KeptCase
+from anytraffic.viewer.words import counted
+
+_EXAMPLE_NETWORK = "cost266"
+_EXAMPLE_SCHEMES = (*BASELINES, "anytraffic")
+_REQUESTS, _QUICK_REQUESTS = 150, 12
+
+
+class PapersReport:
+    def __init__(self, folder: Path, names: Sequence[str], overwrite: bool) -> None:
+        """Experiments may be saved in one folder at different times, and each keep its report."""
+        self.path = folder / PAGE
+        if self.path.exists() and not overwrite:
+            self.path = folder / f"report-{names[0]}.html"
+        check_writable([self.path], overwrite)
+        self._folder = folder
+        self._sections: list[Section] = []
+
+    def add(self, found: Summary, document: dict[str, Any]) -> None:
+        """Take in an experiment whose files have been saved."""
+        name = document["experiment"]
+
+        def saved(*files: str) -> dict[str, bytes]:
+            return {file: (self._folder / name / file).read_bytes() for file in files}
+
+        parts: list[Part] = [f"Experiment \u201c{name}\u201d. Source: {document['source']}."]
+        for chart in found.charts:
+            caption = "Means over the seeds, with 95 % intervals."
+            if any(series.published for panel in chart.panels for series in panel.series):
+                caption += " Hollow marks are the published figures."
+            files = saved(f"{chart.name}.svg", f"{chart.name}.pdf", "summary.csv")
+            parts.append(Plot(caption, files))
+        rows = [
+            (each.setting, each.quantity, each.published or None, each.ours.text(each.decimals))
+            for each in found.findings
+        ]
+        header = ["setting", "quantity", "published", "ours, with its 95 % interval"]
+        parts += [Table(header, rows, 2), *found.notes]
+        self._sections.append(Section(document["title"], parts))
+
+    def save(self, command: Sequence[str], seeds: int, quick: bool) -> None:
+        facts = {"Seeds": f"1 to {seeds}", "Datapath": "none: these figures come from plans"}
+        example = _example(_QUICK_REQUESTS if quick else _REQUESTS)
+        lead = f"{counted(len(self._sections), 'experiment')}, each over {counted(seeds, 'seed')}."
+        text = page_text(
+            [*self._sections, example, provenance(command, facts)],
+            kind="the papers' experiments",
+            title="Our figures beside the published ones",
+            lead=lead + " This is a quick run, with few or small cases." * quick,
+        )
+        write_whole(self.path, text)
+
+
+def _example(per_node: int) -> Section:
+    """The experiments keep only sums. This plans one case anew, to show what lies beneath them."""
+    network = load_network(_EXAMPLE_NETWORK)
+    case = KeptCase(network, tuple(papers_workload(network, per_node, 0.75, 1)))
+    comparison = compare(case, _EXAMPLE_SCHEMES)
+    results = case.results(comparison)
+    command = f"anytraffic compare {network.name} --requests {per_node} --unicast-share 0.75"
+    return Section(
+        "One case in full",
+        [
+            f"The AnyTraffic papers' workload on {network.name}: {summary(results, comparison)}.",
+            Facts(f"{command} --seed 1 --schemes {','.join(_EXAMPLE_SCHEMES)}", {}),
+            *(part for each in comparison_sections(results, comparison) for part in each.parts),
+        ],
+    )

@@ -1,0 +1,94 @@
+"""Write report.html, one file that opens offline, and beside it each plot with its data.
+
+Matplotlib and the sections are imported only when there is something to write, so that the
+commands can check these files' names and still start fast.
+"""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from anytraffic.experiments.compare import gains
+from anytraffic.experiments.store import write_together
+from anytraffic.topo.network import Network
+from anytraffic.viewer.parts import Map, Plot, Section
+from anytraffic.viewer.provenance import case_facts, provenance
+from anytraffic.viewer.results import KeptCase, Result, result_of_run
+from anytraffic.viewer.words import counted
+
+PAGE = "report.html"
+PLOTS = "plots"
+PICTURE = "network.svg"
+
+
+def page_files(folder: Path, scenario: bool = False) -> list[Path]:
+    """What the report of a run or a comparison is saved in."""
+    plots = ["states-bandwidth", "entries", *["scenario"] * scenario]
+    names = [PICTURE, *(f"{plot}.{kind}" for plot in plots for kind in ("svg", "pdf", "csv"))]
+    return [folder / PAGE, *(folder / PLOTS / name for name in names)]
+
+
+def save_run_page(folder: Path, reports: Sequence[dict[str, Any]]) -> None:
+    from anytraffic.viewer.plan_sections import plan_sections
+    from anytraffic.viewer.run_sections import run_sections, verdict
+
+    last = reports[-1]
+    network = Network.from_document(last["topology"])
+    results = [result_of_run(report, network) for report in reports]
+    sections = plan_sections(results, gains(reports), "Entries were counted in the switches.")
+    sections[0].parts.insert(0, verdict(results))
+    facts = case_facts(last) | {
+        "Datapath": f"Open vSwitch, {last['datapath']}",
+        "Link rate, Mbit/s": last["link_mbps"] or "not limited",
+        "Link delay, ms": last["link_delay_ms"] or "none added",
+    }
+    sections += [*run_sections(results), provenance(last["command"], facts, last)]
+    lead = f"{summary(results, last)}, on Open vSwitch's {last['datapath']} datapath."
+    _save(folder, sections, kind="a run on real switches", title=network.name, lead=lead)
+
+
+def save_comparison_page(
+    folder: Path, case: KeptCase, comparison: dict[str, Any], command: Sequence[str]
+) -> None:
+    results = case.results(comparison)
+    sections = comparison_sections(results, comparison)
+    sections.append(provenance(command, case_facts(comparison) | {"Datapath": "the model switch"}))
+    lead = f"{summary(results, comparison)}."
+    _save(folder, sections, kind="schemes compared", title=case.network.name, lead=lead)
+
+
+def comparison_sections(results: Sequence[Result], comparison: dict[str, Any]) -> list[Section]:
+    from anytraffic.viewer.plan_sections import plan_sections
+
+    origin = "Entries are those of rules that were proven on the model switch; no packet was sent."
+    return plan_sections(results, comparison["gains"], origin)
+
+
+def summary(results: Sequence[Result], settings: dict[str, Any]) -> str:
+    network, requests = results[0].plan.network, results[0].plan.requests
+    groups = sum(request.multicast for request in requests)
+    return (
+        f"{counted(len(network), 'node')}, {counted(len(network.links), 'link')} and "
+        f"{counted(len(requests), 'request')} ({len(requests) - groups:,} unicast, {groups:,} "
+        f"multicast), encoded in {settings['encoding'].upper()}"
+    )
+
+
+def page_text(sections: Sequence[Section], **headings: Any) -> str:
+    from anytraffic.viewer.templates import render_page
+
+    maps = (part for section in sections for part in section.parts if isinstance(part, Map))
+    data = next((part.data for part in maps), {})
+    return render_page("report.html", "report.js", sections=sections, data=data, **headings).html
+
+
+def _save(folder: Path, sections: Sequence[Section], **headings: str) -> None:
+    from anytraffic.viewer.pictures import svg_file
+
+    files: dict[Path, str | bytes] = {folder / PAGE: page_text(sections, **headings)}
+    for part in (part for section in sections for part in section.parts):
+        if isinstance(part, Plot):
+            files |= {folder / PLOTS / name: content for name, content in part.files.items()}
+        elif isinstance(part, Map):
+            files[folder / PLOTS / PICTURE] = svg_file(part.map)
+    write_together(files)

@@ -1,0 +1,66 @@
+"""What a report shows of one scheme, whether it was run or only planned."""
+
+from collections import Counter
+from dataclasses import dataclass, field, fields
+from typing import Any, NamedTuple
+
+from anytraffic.dataplane.build import Build
+from anytraffic.dataplane.case import Case
+from anytraffic.dataplane.counts import EntryCounts, kind_of
+from anytraffic.dataplane.rules import Entries
+from anytraffic.experiments.compare import BASELINES
+from anytraffic.experiments.estimates import Row
+from anytraffic.routing.plan import Plan
+from anytraffic.topo.network import Network
+
+
+class Result(NamedTuple):
+    name: str
+    figures: Row
+    """The five counts, and for a run all of its report."""
+    plan: Plan
+    switches: list[EntryCounts]
+    asked_for: bool = True
+    """False for a baseline that `compare` has added, with its unicast labelled another way."""
+
+
+def result_of_run(report: dict[str, Any], network: Network) -> Result:
+    switches = [EntryCounts(*map(row.get, EntryCounts._fields)) for row in report["switches"]]
+    return Result(report["scheme"], report, Plan.from_document(report, network), switches)
+
+
+def baseline_name(scheme: str, unicast_labels: str | None) -> str:
+    return f"{scheme} ({unicast_labels})" if scheme in BASELINES and unicast_labels else scheme
+
+
+@dataclass(frozen=True)
+class KeptCase(Case):
+    """A case that keeps what it and its variants build, so that a report need not plan again."""
+
+    kept: dict[tuple[str, str], tuple[Plan, list[EntryCounts]]] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, case: Case) -> "KeptCase":
+        return cls(**{part.name: getattr(case, part.name) for part in fields(Case)})
+
+    def build(self) -> Build:
+        built = super().build()
+        switches = list(map(_count, built.tables.switches))
+        self.kept[self.scheme, self.options.unicast_labels] = built.plan, switches
+        return built
+
+    def results(self, comparison: dict[str, Any]) -> list[Result]:
+        """The rows of a comparison of this case, each with its plan."""
+        return [
+            Result(baseline_name(*key), row, *self.kept[key], asked_for=part == "schemes")
+            for part in ("schemes", "other_baselines")
+            for row in comparison[part]
+            for key in [(row["scheme"], row["unicast_labels"])]
+        ]
+
+
+def _count(entries: Entries) -> EntryCounts:
+    tally: Counter[str] = Counter()
+    for kind, size in map(kind_of, entries.values()):
+        tally[kind] += size
+    return EntryCounts(tally["label"], tally["label"] + tally["other"], tally.total())

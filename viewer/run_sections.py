@@ -1,0 +1,165 @@
+"""The sections of a report that real switches give: streams, a scenario, and captures."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from anytraffic.dataplane.counts import Counts
+from anytraffic.experiments.measure import MAX_LOSS, MAX_RATE_ERROR, rate_error
+from anytraffic.experiments.replay import TAIL_SECONDS
+from anytraffic.viewer import result_plots
+from anytraffic.viewer.parts import Part, Plot, Section, Table, Verdict
+from anytraffic.viewer.plan_sections import COUNT_TITLES, plot_files
+from anytraffic.viewer.results import Result
+from anytraffic.viewer.words import counted, number
+
+
+def verdict(results: Sequence[Result]) -> Verdict:
+    reports = [result.figures for result in results]
+    if failures := [f"{r['scheme']}: {failure}." for r in reports for failure in r["failures"]]:
+        return Verdict(False, ["This run failed.", *failures])
+    probes = sum(report["probes"]["received"] for report in reports)
+    line = (
+        f"This run passed. The switches hold as many entries as planned, all {probes:,} probes "
+        "arrived, and no packet came twice or to the wrong host."
+    )
+    return Verdict(True, [line])
+
+
+def run_sections(results: Sequence[Result]) -> list[Section]:
+    sections = [Section("Streams", _streams(results))]
+    if "timeline" in results[-1].figures:
+        sections.append(Section("Scenario", _scenario(results)))
+    captures = [
+        [row["file"], result.name, link, complete, row["packets"], row["missed"]]
+        for result in results
+        for row in result.figures.get("captures", ())
+        for link, complete in [(f"{row['a']} \u2013 {row['b']}", ("no", "yes")[row["complete"]])]
+    ]
+    if captures:
+        header = ["file", "scheme", "link", "complete", "packets", "missed"]
+        note = "These files lie beside this report. Each holds both directions of its link."
+        sections.append(Section("Captures", [note, Table(header, captures, 4)]))
+    return sections
+
+
+def _streams(results: Sequence[Result]) -> list[Part]:
+    seconds = results[-1].figures["seconds"]
+    sample = f", and a sample of them ran at full rate for {seconds:g} s" if seconds else ""
+    header = ["scheme", "probes arrived", "streams", "receivers", "Mbit/s asked", "Mbit/s got"]
+    parts: list[Part] = [
+        f"Every routed request was probed{sample}. Rates count UDP payload.",
+        Table([*header, "packets due", "lost", "duplicates", "strays"], list(map(_sums, results))),
+    ]
+    for result in results:
+        attempts = result.figures["attempts"]
+        parts += (
+            f"Under {result.name}, {counted(attempt['requests'], 'stream')} overloaded the machine "
+            f"({counted(attempt['lost'], 'packet')} lost), so fewer were sent."
+            for attempt in attempts[:-1]
+        )
+        if attempts and attempts[-1]["verdict"] == "links full":
+            parts.append(f"Under {result.name}, packets were lost on links at their set rate.")
+    return parts + [_receivers(r, len(results) > 1) for r in results if r.figures["streams"]]
+
+
+def _sums(result: Result) -> list[Any]:
+    rows, probes = result.figures["streams"], result.figures["probes"]
+
+    def total(column: str) -> float:
+        return float(sum(row[column] for row in rows))
+
+    return [
+        result.name,
+        f"{probes['received']:,} of {probes['expected']:,}",
+        len({row["request"] for row in rows}),
+        len(rows),
+        *(f"{total(column):,.2f}" for column in ("mbps", "received_mbps")),
+        *map(total, ("sent", "lost")),
+        total("duplicates") + probes["duplicates"],
+        result.figures["stray_packets"],
+    ]
+
+
+def _receivers(result: Result, folded: bool) -> Table:
+    rows = result.figures["streams"]
+    header = ["source", "receiver", "group", "request", "Mbit/s asked", "Mbit/s got", "sent"]
+    header += ["received", "duplicates", "delay, ms", "jitter, ms"]
+    lines = [
+        [
+            *(row[column] for column in ("source", "destination", "group")),
+            str(row["request"]),
+            *(_fixed(row[column]) for column in ("mbps", "received_mbps")),
+            *(row[column] for column in ("sent", "received", "duplicates")),
+            *(_fixed(row[column]) for column in ("delay_ms", "jitter_ms")),
+        ]
+        for row in rows
+    ]
+    flagged = {
+        place
+        for place, row in enumerate(rows)
+        if row["duplicates"]
+        or row["lost"] >= MAX_LOSS * row["sent"]
+        or rate_error(row) > MAX_RATE_ERROR
+    }
+    return Table(header, lines, 3, f"Each receiver under {result.name}", folded, flagged)
+
+
+def _fixed(value: float | None) -> str | None:
+    return None if value is None else f"{value:,.3f}"
+
+
+def _scenario(results: Sequence[Result]) -> list[Part]:
+    end = max(result.figures["timeline"][-1]["seconds"] for result in results) + TAIL_SECONDS
+    rows = [{"scheme": r.name} | row for r in results for row in r.figures["timeline"]]
+    files = plot_files("scenario", lambda: result_plots.timeline(results, end), rows)
+    caption = "The plan after each event."
+    if any(result.figures["outages"] for result in results):
+        caption += (
+            " Beneath it, the times in which a receiver got nothing, for at most the "
+            f"{result_plots.MAX_OUTAGE_ROWS} that lost most."
+        )
+    if len({tuple(result.figures["scenario"]["requests"]) for result in results}) > 1:
+        caption += " The schemes ran different streams, so a missing bar does not favour one."
+    parts: list[Part] = [Plot(caption, files)]
+    for result in results:
+        report = result.figures
+        streams = counted(len(report["scenario"]["requests"]), "stream")
+        outages = counted(len(report["outages"]), "outage")
+        parts.append(f"Under {result.name}, {streams} ran, and their receivers had {outages}.")
+        if dropped := report["scenario"]["dropped_by_busy_machine"]:
+            busy = f"The machine was too busy for {dropped:,} packets, which count as outages."
+            parts.append(Verdict(False, [busy]))
+        parts.append(_events(result, folded=result is not results[-1]))
+        parts += [_outages(result, folded=len(results) > 1)] if report["outages"] else []
+    return parts
+
+
+def _events(result: Result, folded: bool) -> Table:
+    rows = result.figures["timeline"]
+    lines = [
+        [
+            str(count or ""),
+            row["event"] + (f" (refused: {row['refusal']})" if row["refusal"] else ""),
+            _fixed(row["seconds"]),
+            None if row["took_ms"] is None else f"{row['took_ms']:,.1f}",
+            *(row[column] for column in (*Counts._fields, "receivers_cut_off")),
+        ]
+        for count, row in enumerate(rows)
+    ]
+    header = ["", "event", "at, s", "took, ms", *COUNT_TITLES, "receivers cut off"]
+    refused = {place for place, row in enumerate(rows) if row["refusal"]}
+    return Table(header, lines, 2, f"Events under {result.name}", folded, refused)
+
+
+def _outages(result: Result, folded: bool) -> Table:
+    lines = [
+        [
+            *(row[column] for column in ("source", "destination", "group", "after")),
+            _fixed(row["start_seconds"]),
+            "to the end" if row["seconds"] is None else number(1000 * row["seconds"], 0),
+            row["packets"],
+        ]
+        for row in result.figures["outages"]
+    ]
+    header = ["source", "receiver", "group", "after", "from, s", "lasts, ms", "packets lost"]
+    return Table(header, lines, 4, f"Outages under {result.name}", folded)
