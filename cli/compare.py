@@ -10,6 +10,8 @@ from anytraffic.cli.scheme_options import SCHEME_NAMES, scheme_names
 from anytraffic.experiments.compare import BASELINES, compare
 from anytraffic.experiments.estimates import Row
 from anytraffic.experiments.store import check_writable, csv_text, json_text, write_whole
+from anytraffic.viewer.report import page_files, save_comparison_page
+from anytraffic.viewer.results import KeptCase
 
 log = logging.getLogger(__name__)
 
@@ -26,18 +28,19 @@ def configure(parser: argparse.ArgumentParser) -> None:
         help=f"from {SCHEME_NAMES} (default: {DEFAULT_SCHEMES})",
     )
     add_json(parser)
-    add_out(parser, "save comparison.json and comparison.csv here")
+    add_out(parser, "save comparison.json, comparison.csv, report.html and plots here")
 
 
 def run(arguments: argparse.Namespace) -> None:
-    case = read_case(arguments)
+    case = KeptCase.of(read_case(arguments))
     if arguments.out:
         files = [arguments.out / "comparison.json", arguments.out / "comparison.csv"]
-        check_writable(files, arguments.overwrite)
+        check_writable([*files, *page_files(arguments.out)], arguments.overwrite)
     document = compare(case, arguments.schemes)
     if arguments.out:
         write_whole(files[0], json_text(document))
         write_whole(files[1], csv_text(document["schemes"] + document["other_baselines"]))
+        save_comparison_page(arguments.out, case, document, arguments.argv)
         log.info("Saved in %s", arguments.out)
     if arguments.json:
         print(json_text(document), end="")

@@ -20,6 +20,7 @@ from anytraffic.experiments.store import (
     write_whole,
 )
 from anytraffic.topo.errors import InputError
+from anytraffic.viewer.papers_report import PapersReport
 
 log = logging.getLogger(__name__)
 
@@ -63,6 +64,7 @@ def run(arguments: argparse.Namespace) -> None:
         plots = [path for kind in ("svg", "pdf") for path in (out / name).glob(f"*.{kind}")]
         check_writable([*(out / name / file for file in FILES), *plots], arguments.overwrite)
 
+    report = PapersReport(out, list(experiments), arguments.overwrite)
     documents = []
     for name, experiment in experiments.items():
         with Progress(name) as progress:
@@ -79,8 +81,10 @@ def run(arguments: argparse.Namespace) -> None:
         }
         documents.append(document)
         _save(out / name, rows, summary, document)
+        report.add(summary, document)
         if not arguments.json:
             _print(summary, document)
+    report.save(arguments.argv, seeds, scope.quick)
     log.info("Saved in %s", out)
     if arguments.json:
         print(json_text({"experiments": documents}), end="")

@@ -18,6 +18,7 @@ from anytraffic.dataplane.emulation import ledger
 from anytraffic.dataplane.emulation.emulation import check_size
 from anytraffic.dataplane.emulation.shaping import Setting, Shaping
 from anytraffic.dataplane.emulation.system import require_root, signals_handled
+from anytraffic.experiments.captures import capture_files, find_links
 from anytraffic.experiments.measure import Traffic
 from anytraffic.experiments.replay import check_length
 from anytraffic.experiments.run import report_files, run_cases, save_report
@@ -27,6 +28,7 @@ from anytraffic.routing.live.router import require_following
 from anytraffic.topo.errors import InputError
 from anytraffic.traffic.generator import MAX_SECONDS
 from anytraffic.traffic.scenario import read_scenario
+from anytraffic.viewer.report import page_files, save_run_page
 
 log = logging.getLogger(__name__)
 
@@ -48,6 +50,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("--scheme", type=scheme_name, help=f"{SCHEME_NAMES} (default: anytraffic)")
     add("--schemes", type=scheme_names, metavar="A,B", help="several in turn, if no --scheme")
     add("--scenario", type=Path, metavar="FILE", help="replay these events, with streams running")
+    add("--capture", action="append", metavar="A,B", help="save this link's packets; repeatable")
     add("--hold", action="store_true", help="stay up until 'anytraffic stop' or Ctrl-C")
     add(
         "--prompt",
@@ -92,10 +95,14 @@ def run(arguments: argparse.Namespace) -> int:
     check_size(case.network)
     shaping = Shaping(arguments.link_mbps, arguments.link_delay_ms)
     shaping.check(case.network)
+    captured = find_links(case.network, arguments.capture or ())
     require_root()
     folder = arguments.out or new_folder_name(case.network.name)
     files = report_files(folder, [case.scheme for case in cases], bool(events))
-    check_writable((path for paths in files for path in paths.values()), arguments.overwrite)
+    captures = [capture_files(paths["report"], captured) for paths in files]
+    written = [path for paths in files for path in paths.values()]
+    written += (path for paths in captures for path in paths.values())
+    check_writable([*written, *page_files(folder, bool(events))], arguments.overwrite)
     machine = Machine(
         datapath=arguments.datapath,
         shaping=shaping,
@@ -108,7 +115,7 @@ def run(arguments: argparse.Namespace) -> int:
     finished = False
     try:
         with signals_handled(_stop), open_bench(case.network, machine) as bench:
-            for report in run_cases(bench, cases, traffic, arguments.argv, events):
+            for report in run_cases(bench, cases, traffic, arguments.argv, events, captures):
                 save_report(report, files[len(reports)])
                 reports.append(report)
             if arguments.json:
@@ -119,6 +126,7 @@ def run(arguments: argparse.Namespace) -> int:
             for report in reports:
                 for failure in report["failures"]:
                     log.error("FAILED, %s: %s", report["scheme"], failure)
+            save_run_page(folder, reports)
             log.info("Saved in %s", folder)
             finished = True
             ledger.update(ready=True)

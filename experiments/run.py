@@ -4,9 +4,10 @@ import logging
 import os
 import platform
 import time
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import asdict
 from importlib.metadata import version
+from itertools import zip_longest
 from operator import itemgetter
 from pathlib import Path
 from typing import Any
@@ -14,12 +15,14 @@ from typing import Any
 from anytraffic.dataplane.case import Case
 from anytraffic.dataplane.counts import Counts, EntryCounts
 from anytraffic.dataplane.emulation.system import run
+from anytraffic.experiments.captures import capturing
 from anytraffic.experiments.measure import Measurement, Traffic
 from anytraffic.experiments.notices import notices, shortfalls
 from anytraffic.experiments.replay import replay
 from anytraffic.experiments.store import csv_text, json_text, write_together
 from anytraffic.experiments.testbed import Bench
 from anytraffic.routing.plan import Plan
+from anytraffic.topo.network import Hop
 from anytraffic.traffic.scenario import Event
 
 log = logging.getLogger(__name__)
@@ -31,11 +34,12 @@ def run_cases(
     traffic: Traffic,
     command: Sequence[str] = (),
     events: Sequence[Event] = (),
+    captures: Sequence[Mapping[Hop, Path]] = (),
 ) -> Iterator[dict[str, Any]]:
     """Run cases in turn on the same streams, and yield a report of each. The last one stays."""
     emulation, network = bench.emulation, bench.network
     sample: set[int] = set()  # by number, since schemes may block different requests
-    for case in cases:
+    for case, capture in zip_longest(cases, captures):
         bench.restore_links()
         log.info("%s: planning, verifying and installing", case.scheme)
         installed = bench.install(case)
@@ -50,11 +54,12 @@ def run_cases(
         measurement = Measurement(emulation, plan, udp_ports)
         numbers = list(plan.numbered)
         earlier = [index for index, number in enumerate(numbers) if number in sample]
-        measured = measurement.take(traffic, case.options.seed, earlier)
-        sample = {numbers[index] for index in measurement.sample}
-        if events:
-            replayed = replay(bench, plan, udp_ports, events, traffic)
-            measured |= replayed | {"failures": measured["failures"] + replayed["failures"]}
+        with capturing(network, capture or {}) as captured:
+            measured = measurement.take(traffic, case.options.seed, earlier)
+            sample = {numbers[index] for index in measurement.sample}
+            if events:
+                replayed = replay(bench, plan, udp_ports, events, traffic)
+                measured |= replayed | {"failures": measured["failures"] + replayed["failures"]}
         counted = EntryCounts(*map(sum, zip(*switches, strict=True)))
         yield {
             **case.settings(),
@@ -69,6 +74,7 @@ def run_cases(
             **asdict(emulation.shaping),
             "seconds": traffic.seconds,
             **measured,
+            **({"captures": captured} if captured else {}),
             "switches": [
                 {"name": name, **counts._asdict()}
                 for name, counts in zip(network.names, switches, strict=True)
