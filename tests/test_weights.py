@@ -171,10 +171,14 @@ def test_it_survives_the_journal_and_takes_new_unicast(tmp_path, encoding):
         ]:
             change(argument)
             journal.record(live, live.commit())  # which proves the new routes on the model
+            labels = live.tables.plan.labels
+            assert live.counts.label_entries == sum(len(label.links) for label in labels)
             restored = journal.load()
             assert restored.tables.switches == live.tables.switches
             for describe in (documents.summary, documents.routes, documents.planned):
                 assert describe(restored) == describe(live)
+    # Only the path that was made while a link was down has a label.
+    assert [label.root for label in live.tables.plan.labels if not label.native] == [5]
 
 
 def test_the_exported_weights_are_a_network_with_those_weights(command, tmp_path):

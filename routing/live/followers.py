@@ -44,6 +44,8 @@ class Follower:
     exits_at_members = False
     carries_all_unicast = False
     """Whether trees grow branches for unicast, as `carry` says."""
+    native = False
+    """Whether unicast goes by its destination address, with no label."""
 
     def __init__(self, options: Options) -> None:
         self.options = options
@@ -161,7 +163,15 @@ class Carrier(Follower):
         return carry_unicast(paths, source, bare, destinations)
 
 
-class _InTurn(Follower):
+class _ByHops(Follower):
+    """A scheme in whose own paper every link costs 1."""
+
+    def __init__(self, options: Options) -> None:
+        super().__init__(options)
+        self.link_cost = hops_by_default(options.link_cost)
+
+
+class _InTurn(_ByHops):
     """The heuristics of Noronha and Tobagi. Each change of members gives the tree anew."""
 
     def labels(self, task: Task, room: Room) -> tuple[Label, ...]:
@@ -170,10 +180,6 @@ class _InTurn(Follower):
 
 
 class Kmb(_InTurn):
-    def __init__(self, options: Options) -> None:
-        super().__init__(options)
-        self.link_cost = hops_by_default(options.link_cost)
-
     def tree(self, task: Task, paths: Paths, room: Room) -> Links:
         return kmb_links(paths, task.source, task.members)
 
@@ -187,6 +193,10 @@ class Spt(_InTurn):
         return spt_links(paths, task.source, task.members)
 
 
+class _Native(_ByHops):
+    native = True
+
+
 FOLLOWERS: dict[str, type[Follower]] = {
     "shortest-path": ShortestPath,
     "steiner": Steiner,
@@ -196,3 +206,5 @@ FOLLOWERS: dict[str, type[Follower]] = {
     "spt": Spt,
 }
 """The schemes that can follow changes."""
+STANDING: dict[str, type[Follower]] = {"optimal": _ByHops, "alternate": _ByHops, "weights": _Native}
+"""How the others route new unicast. Their trees stay as planned."""

@@ -1,6 +1,7 @@
 """Move unicast onto the trees that serve it, and off them again."""
 
 from collections.abc import Collection, Iterable, Iterator
+from dataclasses import replace
 from itertools import pairwise
 
 from anytraffic.routing.live.book import Book, same_as
@@ -60,6 +61,26 @@ class Riders:
         label = same_as(label, dict.fromkeys(route.labels[0] for route in alone.values()))
         for number, request in merging.items():
             book.set_route(number, Route(request, (label,)))
+
+    def drop_label(self, number: int) -> None:
+        """Add a new path to the native tree that leads to its destination.
+
+        A switch has one next hop for a destination. So a path keeps its label if it leaves that
+        tree, as round a full link, or if it is made while links are down.
+        """
+        book, route = self._book, self._book.routes.get(number)
+        if route is None or book.room.down:
+            return
+        destination, onward = route.request.destinations[0], dict(route.links)
+        others = ((n, book.routes.get(n)) for n in sorted(book.unicast_to[destination]))
+        native = {n: other for n, other in others if other and other.labels[0].native}
+        labels = list(dict.fromkeys(other.labels[0] for other in native.values()))
+        next_hops = {a: b for label in labels for a, b in label.links}
+        if all(next_hops.get(a, b) == b for a, b in onward.items()):
+            tree = Label.merging(destination, next_hops | onward, next_hops | onward)
+            tree = same_as(replace(tree, native=True), labels)
+            for sharer, each in (native | {number: route}).items():
+                book.set_route(sharer, Route(each.request, (tree,)))
 
     def _carry(
         self, source: int, more: Iterable[int] = ()

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Collection, Iterable, Mapping
 
 from anytraffic.routing.live.book import Book, ways_of
-from anytraffic.routing.live.followers import FOLLOWERS, Follower
+from anytraffic.routing.live.followers import FOLLOWERS, STANDING, Follower
 from anytraffic.routing.live.multicast import multicast_route
 from anytraffic.routing.live.riders import Riders
 from anytraffic.routing.live.room import Room
@@ -50,7 +50,7 @@ class Router:
         self.network = network
         self.scheme = scheme
         self.follows = scheme in FOLLOWERS
-        self.follower = FOLLOWERS.get(scheme, Follower)(options)
+        self.follower = (STANDING | FOLLOWERS).get(scheme, Follower)(options)
         self.room = Room(shortest_paths(network, self.follower.link_cost or options.link_cost))
         self.book = Book(self.room, trim)
         self._riders = Riders(self.book, self.follower)
@@ -92,6 +92,8 @@ class Router:
                 )
         book.want(number, request)
         book.set_route(number, route)
+        if self.follower.native:
+            self._riders.drop_label(number)
         self._settle([request.source], (), () if request.multicast else request.destinations)
 
     def remove(self, number: int) -> None:
