@@ -69,3 +69,6 @@ def _print_plan(case: Case, built: Build) -> None:
     figures = built.counts._asdict() | {"ways_too_long": built.ways_too_long}
     figures["blocked"] = len(plan.blocked)
     print_counts([{"scheme": case.scheme} | figures])
+    if told := [(k, v) for k, v in plan.outcome.items() if k not in ("notice", "weights")]:
+        print()
+        print_table(["outcome", ""], ((k, str(v) if isinstance(v, bool) else v) for k, v in told))

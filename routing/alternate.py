@@ -32,7 +32,7 @@ if TYPE_CHECKING:
 STAGES = 50
 COOLING = 0.9
 MOVES_AT_ONCE = 200_000
-MAX_PATHS = 250_000
+MAX_PATHS = 100_000
 """K times the pairs of source and destination."""
 MAX_MOVES = 500_000_000
 

@@ -8,34 +8,22 @@ has no variable on a hop that would make it late; and Z says whether the stream 
 
 import math
 from collections.abc import Mapping, Sequence
+from itertools import compress
 from typing import Any, NamedTuple
 
-import highspy
 import numpy as np
 from numpy.typing import NDArray
-from scipy.sparse import coo_matrix, csr_matrix
+from scipy.sparse import csr_matrix
 from scipy.sparse.csgraph import dijkstra
 
+from anytraffic.routing import solver
 from anytraffic.routing.bounds import SLACK_MBPS, SLACK_MS
 from anytraffic.routing.groups import Links
 from anytraffic.routing.paths import Paths
 from anytraffic.routing.plan import Label
-from anytraffic.topo.errors import AnyTrafficError
+from anytraffic.routing.solver import Indices
 from anytraffic.topo.network import Hop
 from anytraffic.traffic.request import Request
-
-Floats = NDArray[np.float64]
-Indices = NDArray[np.intp]
-
-_STATUS = highspy.HighsModelStatus
-_OPTIONS = {
-    "output_flag": False,
-    "threads": 1,
-    "mip_rel_gap": 0.0,
-    "mip_abs_gap": 1e-7,
-    "mip_feasibility_tolerance": 1e-8,
-    "mip_heuristic_run_feasibility_jump": False,  # it takes ten times as long as a small program
-}
 
 
 class Stream(NamedTuple):
@@ -82,48 +70,26 @@ class FlowProgram:
             self._sums["cost"][own.tree] = [weight * stream.paths.costs[hop] for hop in own.hops]
             self._sums["delay"][own.delay] = weight
             self._sums["blocked"][own.admitted] = -1
-        self._all = np.arange(count, dtype=np.int32)
-        self._admitted = np.array([own.admitted for own in self._columns], np.int32)
-        self._binary = np.concatenate([self._admitted, *(own.tree for own in self._columns)])
-        self._highs = self._load()
-        self.admit_all(True)
-
-    def admit_all(self, required: bool) -> None:
-        ones = np.ones(len(self._admitted))
-        self._highs.changeColsBounds(len(ones), self._admitted, required * ones, ones)
+        self._admitted = np.array([own.admitted for own in self._columns])
+        self.admit_all = True
+        """Whether a solution must carry every stream."""
 
     def limit(self, quantity: str, most: float) -> None:
         """Keep to solutions that are this good, so that a second objective only breaks ties."""
         used = np.flatnonzero(self._sums[quantity])
         most += 1e-7 + 1e-12 * abs(most) - self._offset(quantity)
-        self._highs.addRow(-math.inf, most, len(used), used, self._sums[quantity][used])
+        self._put(self._rows(1, -math.inf, most), used, self._sums[quantity][used])
 
     def minimise(
         self, quantity: str, seconds: float, start: Sequence[Links | None] | None = None
     ) -> Result:
         """Search for at most `seconds`, from the trees in `start` if a solution is known."""
-        highs = self._highs
-        highs.changeColsCost(len(self._all), self._all, self._sums[quantity])
-        if seconds <= 0:
-            return Result(None, 0.0, False)
-        if start is not None:
-            self._suggest(start)
-        status = self._run(seconds)
-        if status in (_STATUS.kInfeasible, _STATUS.kUnboundedOrInfeasible):
-            return Result(None, math.inf, True)
-        if status not in (_STATUS.kOptimal, _STATUS.kInterrupt, _STATUS.kTimeLimit):
-            raise AnyTrafficError(f"HiGHS failed: {highs.modelStatusToString(status)}")
-        info, trees = highs.getInfo(), None
-        if info.primal_solution_status == highspy.kSolutionStatusFeasible:
-            chosen = np.array(highs.getSolution().col_value) > 0.5
-            trees = [
-                _tree_within(stream, [own.hops[i] for i in np.flatnonzero(chosen[own.tree])])
-                if chosen[own.admitted]
-                else None
-                for stream, own in zip(self._streams, self._columns, strict=True)
-            ]
-        bound = max(0.0, info.mip_dual_bound + self._offset(quantity))
-        return Result(trees, bound if math.isfinite(bound) else 0.0, status == _STATUS.kOptimal)
+        x, bound, proven = solver.minimise(self._program(quantity, start), seconds)
+        trees = None
+        if x is not None:
+            pairs = zip(self._streams, self._columns, strict=True)
+            trees = [_tree_in(x > 0.5, stream.request, own) for stream, own in pairs]
+        return Result(trees, max(0.0, bound + self._offset(quantity)), proven)
 
     def _offset(self, quantity: str) -> int:
         return len(self._streams) if quantity == "blocked" else 0
@@ -184,44 +150,27 @@ class FlowProgram:
         """Set coefficients. A single row, column or value stands for as many as are needed."""
         self._cells.append(list(np.broadcast_arrays(rows, columns, values)))
 
-    def _load(self) -> highspy.Highs:
-        highs = highspy.Highs()
-        highs.HandleUserInterrupt = True
-        for option, value in _OPTIONS.items():
-            highs.setOptionValue(option, value)
+    def _program(self, quantity: str, start: Sequence[Links | None] | None) -> solver.Program:
         rows, columns, values = map(np.concatenate, zip(*self._cells, strict=True))
         shape = len(self._row_limits), len(self._upper)
-        matrix = coo_matrix((values.astype(float), (rows, columns)), shape).tocsr()
+        matrix = csr_matrix((values.astype(float), (rows, columns)), shape)
         low, high = np.array(self._row_limits, float).T
-        highs.addVars(shape[1], np.zeros(shape[1]), np.array(self._upper, float))
-        starts = matrix.indptr[:-1]
-        highs.addRows(shape[0], low, high, matrix.nnz, starts, matrix.indices, matrix.data)
-        kinds = np.full(len(self._binary), highspy.HighsVarType.kInteger)  # equation 7
-        highs.changeColsIntegrality(len(kinds), self._binary, kinds)
-        return highs
-
-    def _suggest(self, trees: Sequence[Links | None]) -> None:
-        """HiGHS works out the flows and delays that go with these trees."""
-        values = [float(tree is not None) for tree in trees]
-        for own, tree in zip(self._columns, trees, strict=True):
-            values += map(set(tree or ()).__contains__, own.hops)
-        self._highs.setSolution(len(values), self._binary, np.array(values, float))
-
-    def _run(self, seconds: float) -> highspy.HighsModelStatus:
-        """Solve in a thread, so that Ctrl-C is heard."""
-        self._highs.setOptionValue("time_limit", float(seconds))
-        thread = self._highs.startSolve()
-        try:
-            thread.join(min(seconds, 1e6))
-        finally:
-            if thread.is_alive():
-                self._highs.cancelSolve()
-                thread.join()
-        status: highspy.HighsModelStatus = self._highs.getModelStatus()
-        return status
+        lower, upper = np.zeros(shape[1]), np.array(self._upper, float)
+        lower[self._admitted] = self.admit_all
+        binary = np.concatenate(
+            [self._admitted, *(own.tree for own in self._columns)]
+        )  # equation 7
+        known = None
+        if start is not None:
+            chosen = [tree is not None for tree in start]
+            for own, tree in zip(self._columns, start, strict=True):
+                chosen += map(set(tree or ()).__contains__, own.hops)
+            known = np.array(chosen, float)
+        return solver.Program(self._sums[quantity], lower, upper, matrix, low, high, binary, known)
 
 
-def _tree_within(stream: Stream, hops: Sequence[Hop]) -> Links:
+def _tree_in(chosen: NDArray[np.bool_], request: Request, own: _Columns) -> Links | None:
     """Each node has one parent, so the chosen hops are a tree and perhaps some useless rest."""
-    request = stream.request
-    return Label.tree(request.source, {b: a for a, b in hops}, request.destinations).links
+    parents = {b: a for a, b in compress(own.hops, chosen[own.tree])}
+    admitted = chosen[own.admitted]
+    return Label.tree(request.source, parents, request.destinations).links if admitted else None

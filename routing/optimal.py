@@ -129,19 +129,32 @@ def _measure(quantity: str, paths: Paths, tree: Links) -> float:
 def _each_alone(
     room: Room, requests: Sequence[Request], order: Sequence[str], seconds_left: Clock
 ) -> list[_Alone]:
-    known: dict[object, _Alone] = {}
-    answers = []
-    for request in requests:
-        paths = room.paths(request.mbps)
-        key = (request.source, frozenset(request.destinations), request.max_delay_ms, paths)
-        if key not in known:
-            known[key] = _alone(paths, request, order, seconds_left)
-        answers.append(known[key])
-    return answers
+    """All get a cheap tree before any gets a program, so that time running out costs little."""
+    problems = [
+        (
+            room.paths(r.mbps),
+            Request(r.source, tuple(sorted(r.destinations)), 1, None, r.max_delay_ms),
+        )
+        for r in requests
+    ]
+    cheap = {
+        (paths, request): _cheap_tree(paths, request, seconds_left)
+        for paths, request in dict.fromkeys(problems)
+        if all(paths.connected(request.source, node) for node in request.destinations)
+    }
+    solved = {key: _alone(*key, *known, order, seconds_left) for key, known in cheap.items()}
+    return [solved.get(key, _Alone(None, math.inf, True)) for key in problems]
 
 
-def _alone(paths: Paths, request: Request, order: Sequence[str], seconds_left: Clock) -> _Alone:
-    """The program is spared where the cheapest Steiner tree is fast enough."""
+def _alone(
+    paths: Paths,
+    request: Request,
+    tree: Links,
+    bound: float,
+    order: Sequence[str],
+    seconds_left: Clock,
+) -> _Alone:
+    """The program is spared if `tree` is fast enough, and costs no more than the lower `bound`."""
     from anytraffic.routing.flow_program import FlowProgram, Result, Stream
 
     def minimise(quantity: str, max_delay_ms: float, no_dearer_than: Links = ()) -> Result:
@@ -153,12 +166,10 @@ def _alone(paths: Paths, request: Request, order: Sequence[str], seconds_left: C
             program.limit("cost", _measure("cost", paths, no_dearer_than))
         return program.minimise(quantity, seconds_left())
 
-    quick = _fastest(paths, request.source, request.destinations)
-    least = math.inf if quick is None else _measure("delay", paths, quick)
-    if quick is None or not in_time(request, least):
+    quick = _fastest(paths, request) if "delay" in order or request.max_delay_ms else ()
+    if not in_time(request, least := _measure("delay", paths, quick)):
         return _Alone(None, math.inf, True)
     most = least if order[0] == "delay" else request.max_delay_ms or math.inf
-    tree, bound = _cheap_tree(paths, request, seconds_left)
     if _measure("delay", paths, tree) > most + SLACK_MS:
         tree = quick
     if not (proven := bound == _measure("cost", paths, tree)):
@@ -208,7 +219,7 @@ def _together(
     bound, proven = improve(order[:1], seconds_left() / (2 if partly and None in best else 1))
     infeasible, fewest = bound == math.inf, None not in best
     if None in best and partly:
-        program.admit_all(False)
+        program.admit_all = False
         at_least, fewest = improve(["blocked"], seconds_left())
         infeasible = infeasible or at_least > 0.5
         proven = fewest and improve(["blocked", order[0]], seconds_left())[1]
@@ -224,10 +235,10 @@ def _better(quantity: str, paths: Paths, tree: Links, found: Trees | None) -> Li
     return min(rivals, key=lambda rival: _measure(quantity, paths, rival))
 
 
-def _fastest(paths: Paths, source: int, members: Sequence[int]) -> Links | None:
+def _fastest(paths: Paths, request: Request) -> Links:
     """The tree of least delay. `Paths` would round the delays, and a proof allows no rounding."""
     parents: dict[int, int] = {}
-    heap = [(0.0, source, source)]
+    heap = [(0.0, request.source, request.source)]
     while heap:
         delay, node, parent = heapq.heappop(heap)
         if node not in parents:
@@ -235,7 +246,7 @@ def _fastest(paths: Paths, source: int, members: Sequence[int]) -> Links | None:
             for neighbour in paths.out[node].keys() - parents.keys():
                 later = delay + paths.network.link_at[node, neighbour].latency_ms
                 heapq.heappush(heap, (later, neighbour, node))
-    return Label.tree(source, parents, members).links if parents.keys() >= {*members} else None
+    return Label.tree(request.source, parents, request.destinations).links
 
 
 def _cheap_tree(paths: Paths, request: Request, seconds_left: Clock) -> tuple[Links, float]:
@@ -325,7 +336,7 @@ def _outcome(
     gap = 100 * (1 - bound / values[first]) if values[first] else 0.0
     outcome |= {"bound": bound, "gap_percent": gap}
     if status == "feasible":
-        outcome["notice"] = (
-            f"feasible, but not proven optimal in {limit}: the gap in {first} is {gap:.2f} %"
-        )
+        notice = f"feasible, but not proven optimal in {limit}: the gap in {first} is {gap:.2f} %"
+        ties = not gap and first != options.objective
+        outcome["notice"] = notice + (", and the second objective is still open" if ties else "")
     return outcome

@@ -10,7 +10,7 @@ import networkx as nx
 import pytest
 from cases import multicast, network_of, unicast
 
-from anytraffic.routing import optimal
+from anytraffic.routing import optimal, solver
 from anytraffic.routing.bounds import delay_ms, late_requests, overloads
 from anytraffic.routing.flow_program import FlowProgram, Stream
 from anytraffic.routing.options import OPTIMAL_OBJECTIVES, Options
@@ -161,6 +161,13 @@ def test_a_search_that_is_cut_short_keeps_the_bounds_and_is_no_worse_than_kmb(co
     plan = route_requests(network, requests, "optimal", Options(time_limit=1))
     assert not overloads(plan)
     assert len(plan.blocked) <= len(route_requests(network, requests, "kmb", Options()).blocked)
+
+
+def test_a_large_program_is_solved_in_another_process_that_can_be_ended(monkeypatch):
+    monkeypatch.setattr(solver, "SMALL", 0)
+    assert route_requests(CLASH, CLASHING, "optimal", Options()).outcome["status"] == "optimal"
+    monkeypatch.setattr(solver, "GRACE_SECONDS", -60)  # as if HiGHS had overrun its limit
+    assert route_requests(CLASH, CLASHING, "optimal", Options()).outcome["status"] == "timed out"
 
 
 def test_a_program_that_is_too_large_is_refused(cost266):
