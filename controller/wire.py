@@ -21,7 +21,6 @@ _HEADER = struct.Struct(ofp.OFP_HEADER_PACK_STR)
 _FLOW_MOD = struct.Struct(ofp.OFP_FLOW_MOD_PACK_STR0)
 _GROUP_MOD = struct.Struct(ofp.OFP_GROUP_MOD_PACK_STR)
 _BUCKET = struct.Struct(ofp.OFP_BUCKET_PACK_STR)
-_ALL_ONES = 2**64 - 1
 _NXM_IN_PORT = 0x0000_0002
 
 
@@ -36,7 +35,7 @@ def put(entry: Entry, xid: int, replaces: bool = False) -> bytes:
         head = _GROUP_MOD.pack(command, ofp.OFPGT_FF if entry.watch else ofp.OFPGT_ALL, entry.id)
         buckets = map(_bucket, entry.buckets, entry.watch or repeat(ofp.OFPP_ANY))
         return _message(ofp.OFPT_GROUP_MOD, xid, head + b"".join(buckets))
-    instructions = _instructions(entry.actions, entry.metadata, entry.goto)
+    instructions = _instructions(entry.applied, entry.goto)
     return _message(ofp.OFPT_FLOW_MOD, xid, _flow_mod(ofp.OFPFC_ADD, entry) + instructions)
 
 
@@ -75,13 +74,11 @@ def _field(field: Field) -> bytes:
 
 
 @lru_cache(maxsize=2**16)
-def _instructions(actions: Actions, metadata: int | None, goto: int | None) -> bytes:
+def _instructions(actions: Actions, goto: int | None) -> bytes:
     result = b""
     if actions:
         body = b"".join(map(_action, actions))
         result += struct.pack("!HH4x", ofp.OFPIT_APPLY_ACTIONS, 8 + len(body)) + body
-    if metadata is not None:
-        result += _serialized(parser.OFPInstructionWriteMetadata(metadata, _ALL_ONES))
     if goto is not None:
         result += _serialized(parser.OFPInstructionGotoTable(goto))
     return result
@@ -136,13 +133,11 @@ def read_rule(stats: Any) -> Rule:
     for step in stats.instructions:
         if step.type == ofp.OFPIT_APPLY_ACTIONS:
             rule = rule._replace(actions=rule.actions + _read_actions(step.actions))
-        elif step.type == ofp.OFPIT_WRITE_METADATA:
-            rule = rule._replace(metadata=step.metadata)
         elif step.type == ofp.OFPIT_GOTO_TABLE:
             rule = rule._replace(goto=step.table_id)
         else:
             rule = rule._replace(actions=(*rule.actions, _FOREIGN))
-    return rule
+    return rule.applying(rule.actions)
 
 
 def read_group(stats: Any) -> Group:

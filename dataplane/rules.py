@@ -116,10 +116,25 @@ class Rule(NamedTuple):
         """What identifies the entry in a switch."""
         return (self.table, self.priority, self.match)
 
+    @property
+    def applied(self) -> Actions:
+        """The actions as a switch gets them, with the metadata written by the last.
+
+        Plain `ovs-ofctl dump-flows` speaks OpenFlow 1.0, and gives up at an entry that has the
+        write-metadata instruction before a goto. It can show a set-field.
+        """
+        return self.actions + (
+            () if self.metadata is None else (set_field("metadata", self.metadata),)
+        )
+
+    def applying(self, applied: Actions) -> "Rule":
+        """The inverse of `applied`."""
+        if applied and applied[-1].field == "metadata":
+            return self._replace(actions=applied[:-1], metadata=applied[-1].value)
+        return self._replace(actions=applied)
+
     def __str__(self) -> str:
-        steps = [str(action) for action in self.actions]
-        if self.metadata is not None:
-            steps.append(f"write_metadata:{self.metadata:#x}")
+        steps = [str(action) for action in self.applied]
         if self.goto is not None:
             steps.append(f"goto_table:{self.goto}")
         head = [f"cookie={self.cookie:#x}", f"table={self.table}", f"priority={self.priority}"]

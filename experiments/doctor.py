@@ -38,7 +38,7 @@ def _examine_linux() -> Iterator[Finding]:
     def works_in_a_namespace(*script: str) -> bool:
         return succeeds("unshare", "--net", "sh", "-ec", "\n".join(script))
 
-    if works_in_a_namespace("ip link add a type veth peer name b"):
+    if works_in_a_namespace("ip link add name one type veth peer name other"):
         yield Finding("namespaces", "ok", "network namespaces and veth pairs work")
     else:
         yield Finding(

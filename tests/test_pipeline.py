@@ -105,8 +105,8 @@ def test_merged_labels_and_branches_for_unicast_alone(encoding):
 
 
 def test_too_many_labels_for_vlan_is_refused_with_the_cure():
-    with pytest.raises(InputError, match=r"2,039 labels that VLAN offers at n0.*use MPLS"):
-        built(FORK, [unicast(0, 1)] * 2040, "steiner", "vlan")
+    with pytest.raises(InputError, match=r"1,999 labels that VLAN offers at n0.*use MPLS"):
+        built(FORK, [unicast(0, 1)] * 2000, "steiner", "vlan")
 
 
 def replace_group(change):

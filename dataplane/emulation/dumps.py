@@ -115,10 +115,9 @@ def _rule(cookie: int, table: int, match: str, steps: str) -> Rule:
     terms = dict(term.partition("=")[::2] for term in match.split(",") if term)
     priority = int(terms.pop("priority", _DEFAULT_PRIORITY))
     fields = tuple(field for term in terms.items() for field in _fields(*term))
-    actions, *instructions = re.split(r",?(write_metadata|goto_table):", steps)
-    values = dict(zip(instructions[::2], map(_number, instructions[1::2]), strict=True))
-    metadata, goto = values.get("write_metadata"), values.get("goto_table")
-    return Rule(table, priority, fields, cookie, _actions(actions), metadata, goto)
+    actions, *goto = re.split(r",?goto_table:", steps)
+    rule = Rule(table, priority, fields, cookie, goto=int(goto[0]) if goto else None)
+    return rule.applying(_actions(actions))
 
 
 def _fields(name: str, text: str) -> tuple[Field, ...]:

@@ -10,6 +10,7 @@ from anytraffic.topo.errors import InputError
 EXPERIMENTS = {
     "static": "AnyTraffic against approaches 1 and 2, on five networks",
     "group-size": "how AnyTraffic's gain depends on the size of the groups",
+    "dynamic": "joins and leaves, and what recomputing deteriorated trees gains",
     "readings": "the bandwidth loss under other readings of the AnyTraffic papers",
     "baselines": "the state gain when unicast shares labels, per pair or merged",
     "carrier": "carrier against the papers' schemes, and the part that link costs play",

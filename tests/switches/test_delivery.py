@@ -140,8 +140,16 @@ def test_ordinary_programs_work(bench, encoding):
     [riding] = [item for item in state["requests"][1:] if item["source"] == "Lisbon"]
     assert riding["labels"] == state["requests"][0]["labels"]
     bench.check_counts(state)
-    for version in ([], ["-O", "OpenFlow13"]):
-        assert "cookie=0xa" in run("ovs-ofctl", *version, "dump-flows", "s1").stdout
+
+
+@pytest.mark.parametrize("encoding", ENCODINGS)
+def test_plain_ovs_ofctl_shows_every_entry(bench, encoding):
+    requests = papers_workload(bench.network, 8)
+    merged = Options(unicast_labels="merged")
+    state = install(bench, *requests, encoding=encoding, protect="link", options=merged)
+    dumps = [run("ovs-ofctl", "dump-flows", f"s{n + 1}") for n in range(len(bench.network))]
+    assert sum(dump.stdout.count("cookie=0xa") for dump in dumps) == state["flow_entries"]
+    assert not any(dump.stderr or "error" in dump.stdout for dump in dumps)
 
 
 def test_only_the_difference_is_sent(bench):
