@@ -5,21 +5,23 @@ cd "$(dirname "$0")"
 
 usage() {
     cat <<'EOF'
-usage: sudo ./setup.sh [--yes | --no-install] [--test] [--planning-only]
+usage: sudo ./setup.sh [--yes | --no-install] [--test [--kernel]] [--planning-only]
   --yes            do not ask before installing
   --no-install     install nothing; fail if anything is missing
   --test           also install what the tests need
+  --kernel         and what their virtual machine needs
   --planning-only  only .venv, which needs no root; enough to plan and compare
 EOF
 }
 fail() { echo "anytraffic: $*" >&2; exit 1; }
 
-mode=ask lock=requirements/run.txt system=yes
+mode=ask lock=requirements/run.txt system=yes programs=(dataplane/emulation/programs.txt)
 for argument in "$@"; do
     case $argument in
         --yes) [ $mode = never ] || mode=yes ;;
         --no-install) mode=never ;;
         --test) lock=requirements/test.txt ;;
+        --kernel) programs+=(tests/vm/programs.txt) ;;
         --planning-only) system=no ;;
         -h | --help) usage; exit 0 ;;
         *) usage >&2; exit 2 ;;
@@ -32,7 +34,7 @@ if [ $system = yes ]; then
     while read -r program package; do
         command -v "$program" >/dev/null || [[ " ${packages[*]} " = *" $package "* ]] ||
             packages+=("$package")
-    done <dataplane/emulation/programs.txt
+    done < <(cat "${programs[@]}")
     # Not needed, but the userspace datapath is nearly twice as quick with it.
     [[ " ${packages[*]} " != *" openvswitch-switch "* ]] || packages+=(libjemalloc2)
     # The tests of the pages take whichever of these browsers is there.

@@ -3,8 +3,9 @@
 from pathlib import Path
 
 import pytest
-from held import traces
+from held import GUEST_DELAY_MS, IN_GUEST, traces
 
+from anytraffic.dataplane.emulation.shaping import Shaping
 from anytraffic.experiments.testbed import Machine, open_bench
 
 
@@ -23,5 +24,8 @@ def nothing_is_left_behind():
 @pytest.fixture(scope="module")
 def bench(cost266):
     """Cost266 on real switches, for a whole module. Each test installs what it needs."""
-    with open_bench(cost266, Machine(query_seconds=1)) as bench:
+    machine = Machine(query_seconds=1)
+    if IN_GUEST:
+        machine = Machine(datapath="kernel", shaping=Shaping(link_delay_ms=GUEST_DELAY_MS))
+    with open_bench(cost266, machine) as bench:
         yield bench

@@ -18,6 +18,8 @@ from anytraffic.traffic.request import Request, group_address
 ANYTRAFFIC = [sys.executable, "-m", "anytraffic"]
 PATIENCE = float(os.environ.get("ANYTRAFFIC_TEST_PATIENCE", 60))
 """Seconds to wait for a condition. Only a failing test waits that long."""
+IN_GUEST = "ANYTRAFFIC_TEST_KERNEL" in os.environ
+GUEST_DELAY_MS = 5
 
 
 def run(*command, check=True, **options):

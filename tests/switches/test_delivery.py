@@ -10,6 +10,7 @@ from dataclasses import replace
 
 import pytest
 from held import (
+    IN_GUEST,
     anytraffic,
     controller_stopped,
     counted,
@@ -65,6 +66,7 @@ def test_every_scheme_is_counted_and_delivers(bench, scheme, encoding):
 
 @pytest.mark.parametrize("encoding", ENCODINGS)
 @pytest.mark.parametrize("labels", ["per-pair", "merged"])
+@pytest.mark.core
 def test_shared_unicast_labels_deliver(bench, labels, encoding):
     requests = tuple(papers_workload(bench.network, 20, 0.95))
     options = Options(unicast_labels=labels)
@@ -75,6 +77,21 @@ def test_shared_unicast_labels_deliver(bench, labels, encoding):
 def test_the_papers_largest_workload_fits(bench, encoding):
     requests = tuple(papers_workload(bench.network, 150, 0.5))
     check_run(bench, Case(bench.network, requests, "anytraffic", encoding), seconds=0)
+
+
+@pytest.mark.core
+@pytest.mark.parametrize("encoding", ENCODINGS)
+def test_trees_deliver_with_the_links_delay(bench, encoding):
+    requests = tuple(papers_workload(bench.network, 4))
+    report = check_run(bench, Case(bench.network, requests, "carrier", encoding), seconds=0)
+    if IN_GUEST:
+        assert report["datapath"] == "kernel" and "system@" in run("ovs-dpctl", "show").stdout
+    plan = Plan.from_document(report, bench.network)
+    route, port = plan.routes[0], report["requests"][0]["udp_port"]
+    with open_generator(bench.emulation, plan) as generator:
+        generator.send_windowed([probe := generator.probe(route.request, port, 3)], 1)
+    [tally] = probe.tallies.values()
+    assert tally.figures(3)["delay_ms"] > len(route.links) * (report["link_delay_ms"] or 0)
 
 
 def tags_in(path):
@@ -90,6 +107,7 @@ def tags_in(path):
 
 
 @pytest.mark.parametrize("encoding", ENCODINGS)
+@pytest.mark.core
 def test_one_label_carries_both_kinds_and_only_marked_packets_are_copied(bench, encoding, tmp_path):
     network = bench.network
     requests = [request(network, "Lisbon", "Rome|Oslo|Warsaw", 8, GROUP)]
@@ -121,6 +139,7 @@ def test_one_label_carries_both_kinds_and_only_marked_packets_are_copied(bench, 
 
 
 @pytest.mark.parametrize("encoding", ENCODINGS)
+@pytest.mark.core
 def test_ordinary_programs_work(bench, encoding):
     network = bench.network
     install(bench, request(network, "Lisbon", "Rome|Oslo", 8, GROUP), encoding=encoding)

@@ -133,6 +133,7 @@ def raw_sender(bench, name):
 
 
 @pytest.mark.parametrize(("version", "source"), [(2, None), (3, None), (3, "Lisbon")])
+@pytest.mark.core
 def test_a_socket_joins_and_leaves(bench, version, source):
     state = lisbon(bench)
     athens = bench.network.find("Athens")
@@ -233,6 +234,7 @@ def crossed(bench, place):
 
 
 @pytest.mark.parametrize("encoding", ENCODINGS)
+@pytest.mark.core
 def test_a_bypass_needs_no_controller_and_is_renewed(bench, encoding):
     with streaming(bench, lisbon(bench, encoding=encoding, protect="link")) as streams:
         for place in (0, 2):
@@ -247,6 +249,7 @@ def test_a_bypass_needs_no_controller_and_is_renewed(bench, encoding):
 
 
 @pytest.mark.parametrize("encoding", ENCODINGS)
+@pytest.mark.core
 def test_every_kind_of_label_survives_on_a_bypass(bench, encoding):
     """Trees, paths, merged labels and their unlabelled last hop, with two links cut."""
     network, options = bench.network, Options(unicast_labels="merged")
@@ -265,6 +268,7 @@ def test_every_kind_of_label_survives_on_a_bypass(bench, encoding):
     assert measured["failures"] == []
 
 
+@pytest.mark.core
 def test_repair_touches_only_what_is_affected_and_names_the_cut_off(bench):
     network = bench.network
     group = request(network, "Lisbon", "Rome|Dublin", MBPS, GROUP)
