@@ -16,10 +16,10 @@ MAX_LINKS = 2000
 
 _MIN_WIDTH = 700.0
 _MARGIN = 34.0
-_CLEARANCE = 13.0
+_CLEARANCE = 16.0
 """A link that would pass this close to another node, and so seem to end there, is bent."""
 _BENDS = (0, 8, -8, 16, -16, 26, -26, 40, -40)
-_FAR_FROM_ITS_NODE = 19.5
+_FAR_FROM_ITS_NODE = 17.0
 
 
 class Name(NamedTuple):

@@ -18,6 +18,7 @@ from anytraffic.dataplane.rules import (
     Rule,
     Table,
 )
+from anytraffic.routing.plan import Label
 from anytraffic.topo.network import HOST_PORT, Network, host_address, host_mac, mac_text
 from anytraffic.viewer.tags import tag_in
 from anytraffic.viewer.words import listed
@@ -71,10 +72,15 @@ class Explainer:
             steps.append(onward + self._in_shared_table(entry))
         return f"{self._subject(entry)}: {', then '.join(steps) or 'drop it'}."
 
-    def used_by(self, rule: Rule, is_exit: bool) -> Iterator[Entry]:
-        """The rule, and the shared rules and groups that finish its work."""
-        rules = [rule, *self._shared_after(rule)]
-        if is_exit and rule.goto == Table.SHARED:
+    def used_by(self, rule: Rule, label: Label) -> Iterator[Entry]:
+        """A rule of this label, and the shared rules and groups that finish its work."""
+        ends = [child for parent, child in label.links_to(label.exits) if parent == self._node]
+        branches = [[self._network.names[child]] for child in ends]
+        rules = [rule]
+        for shared in self._shared_after(rule):
+            reads_way = any(field.name == "eth_dst" for field in shared.match)
+            rules += [shared] if not reads_way or self._targets(shared.actions) in branches else []
+        if self._node in label.exits and rule.goto == Table.SHARED:
             rules += (s for s in self._shared if all(f.name != "metadata" for f in s.match))
         yield from rules
         actions = [action for each in rules for action in each.actions]
@@ -127,18 +133,22 @@ class Explainer:
         if "udp_dst" in fields:
             words += f" on UDP port {fields['udp_dst']}"
         if "in_port" in fields:
-            words += f", coming from {self._port(fields['in_port'])}"
+            words += f" coming from {self._port(fields['in_port'])}"
         return words
 
     def _in_shared_table(self, rule: Rule) -> str:
         """What the shared entries make of the metadata that a label's entry writes."""
-        ports: dict[bool, list[str]] = {True: [], False: []}
+        parts = {}
         for shared in self._shared_after(rule):
-            multicast = _is_multicast({name: value for name, value, _ in shared.match})
-            ports[multicast] += self._targets(shared.actions)
-        parts = [f"multicast goes to {listed(ports[True])}"] if ports[True] else []
-        parts += [f"unicast may go on to {' or '.join(ports[False])}"] if ports[False] else []
-        return f", where {'; '.join(parts)}" if parts else ""
+            fields = {name: value for name, value, _ in shared.match}
+            targets = listed(self._targets(shared.actions) or ["nobody"])
+            if _is_multicast(fields):
+                parts[0] = f"multicast goes to {targets}"
+            elif "eth_dst" in fields:  # other trees' branches have such entries too
+                parts[1] = "unicast takes the branch that its way names"
+            else:
+                parts[1] = f"unicast that does not end here goes to {targets}"
+        return f", where {'; '.join(parts[key] for key in sorted(parts))}" if parts else ""
 
     def _steps(self, actions: Actions) -> list[str]:
         steps = []

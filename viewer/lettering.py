@@ -16,7 +16,7 @@ _GAPS = (14.5, 20.0, 28.0, 42.0)
 _ANGLES = np.radians(np.arange(0, 360, 15))
 _ROUNDS = 4
 _COVERS = 1000.0
-_EM_WIDTHS = {"ijl'|": 0.23, "ftI .,:;!/()[]-r": 0.3, "mwMW@%": 0.83, "cksvxyzJ": 0.5}
+_EM_WIDTHS = {"ijl'|": 0.23, "ftI .,:;!/()[]-r": 0.3, "mwMW@%": 0.83, "cksvxyzJ": 0.5, "LFTZ": 0.6}
 
 
 def text_width(text: str) -> float:
@@ -63,7 +63,7 @@ def distances(centres: Points, half: Points, points: Points) -> Points:
 def _spots(point: Points, half: Points) -> Points:
     """Boxes that touch circles round the node, from every side."""
     directions = np.column_stack([np.cos(_ANGLES), np.sin(_ANGLES)])
-    shift = np.clip(directions * 1.7, -1, 1) * half
+    shift = np.clip(directions * 2, -1, 1) * half
     return np.concatenate([point + gap * directions + shift for gap in _GAPS])
 
 
@@ -75,7 +75,8 @@ def _fixed_costs(node: int, spots: Points, half: Points, points: Points, ink: Po
     covers = to_nodes.min(axis=1) < NODE_RADIUS
     to_nodes[:, node] = np.inf
     seems_anothers = np.maximum(own + 12 - to_nodes.min(axis=1), 0)
-    askew = np.tile(np.abs(np.sin(2 * _ANGLES)) + (1 - np.cos(_ANGLES)) / 4, len(_GAPS))
-    soft = 6 * (crossed > 0) + crossed + 0.9 * own + seems_anothers + askew
+    askew = np.tile(2 * np.abs(np.sin(2 * _ANGLES)) + (1 - np.cos(_ANGLES)) / 4, len(_GAPS))
+    gaps = np.repeat(_GAPS, len(_ANGLES))
+    soft = 10 * (crossed > 0) + crossed + 0.9 * gaps + seems_anothers + askew
     costs: Points = np.minimum(soft, _COVERS / 2) + _COVERS * covers
     return costs

@@ -11,7 +11,7 @@ from anytraffic.dataplane.counts import Counts
 from anytraffic.dataplane.emulation import ledger
 from anytraffic.dataplane.emulation.dumps import Counted, read_entries, read_trunks
 from anytraffic.dataplane.rules import Entry, Purpose, Rule
-from anytraffic.routing.plan import Plan
+from anytraffic.routing.plan import Label, Plan
 from anytraffic.topo.errors import AnyTrafficError, InputError
 from anytraffic.topo.network import Network, host_address
 from anytraffic.viewer.drawing import draw_network
@@ -24,8 +24,6 @@ from anytraffic.viewer.trees import Trees
 MAX_ENTRIES = 200
 """Of one switch, in one answer."""
 
-_GLANCE_SECONDS = 3.0
-"""How long the controller may keep the picture of the links waiting."""
 _PATIENCE_SECONDS = 120.0
 _SHORTEST_SAMPLE_SECONDS = 0.5
 _LONGEST_SAMPLE_SECONDS = 5.0
@@ -66,10 +64,11 @@ class LiveView:
         self._record = record
         self._network = Network.from_document(record["topology"])
         self._meter = LinkMeter(self._network)
-        self._owners: dict[int, tuple[set[Owner], frozenset[int]]] = {}
-        """For each request of the plan last sent: the cookies of its tree, and the tree's exits."""
+        self._owners: dict[int, dict[Owner, Label]] = {}
+        """For each request of the plan last sent: its tree's cookies, each with its label."""
         self.routes: Routes = {
-            ("GET", "state"): self._state,
+            ("GET", "links"): self._links,
+            ("GET", "summary"): self._summary,
             ("GET", "plan"): self._plan,
             ("GET", "entries"): self._entries,
             ("POST", "join"): lambda body: self._ask("POST", "/join", body),
@@ -93,23 +92,19 @@ class LiveView:
         if not self.is_running():
             raise AnyTrafficError("the testbed has ended")
 
-    def _ask(
-        self, method: str, route: str, body: object = None, seconds: float = _PATIENCE_SECONDS
-    ) -> Document:
+    def _ask(self, method: str, route: str, body: object = None) -> Document:
         self._require_running()
-        return client.call(ledger.API_SOCKET, method, route, body, seconds)
+        return client.call(ledger.API_SOCKET, method, route, body, _PATIENCE_SECONDS)
 
-    def _state(self, _: Document) -> Document:
-        """The links, and unless the controller is silent, its summary with a mark of change."""
+    def _links(self, _: Document) -> Document:
         self._require_running()
-        try:
-            health = self._ask("GET", "/health", seconds=_GLANCE_SECONDS)
-            summary = self._ask("GET", "/summary", seconds=_GLANCE_SECONDS)
-        except AnyTrafficError as error:
-            return {"links": self._meter.links(), "trouble": str(error)}
+        return {"links": self._meter.links()}
+
+    def _summary(self, _: Document) -> Document:
+        """`version` changes whenever the plan does."""
+        health, summary = self._ask("GET", "/health"), self._ask("GET", "/summary")
         find = self._network.find
         return {
-            "links": self._meter.links(),
             "counts": {count: summary[count] for count in Counts._fields},
             "cut_off": [
                 {
@@ -130,12 +125,12 @@ class LiveView:
         trees, owners = Trees(plan), {}
         for number, route in zip(numbers, plan.routes, strict=True):
             kind = Purpose.MULTICAST_REQUEST if route.request.multicast else Purpose.UNICAST_REQUEST
-            cookies = {Owner(kind, route.request.source + 1, number)}
+            cookies = {Owner(kind, route.request.source + 1, number): route.labels[0]}
             for label in route.labels:
                 own = (0 if label.merged else number) if label.native else label_numbers[label]
                 kinds = [Purpose.MERGED] if label.merged else [Purpose.PATH, Purpose.TREE]
-                cookies |= {Owner(kind, label.root + 1, own) for kind in kinds}
-            owners[number] = cookies, route.labels[0].exits
+                cookies |= {Owner(kind, label.root + 1, own): label for kind in kinds}
+            owners[number] = cookies
         self._owners = owners
         return trees.catalogue(numbers, label_numbers) | {
             "name": state.get("scheme", "no plan"),
@@ -151,9 +146,11 @@ class LiveView:
         found = read_entries(node)
         entries = {each.entry.key: each.entry for each in found if each.entry}
         explain = Explainer(self._network, node, entries)
-        cookies, exits = self._owners.get(request, (set(), frozenset()))
-        rules = [e for e in entries.values() if isinstance(e, Rule) and owner_of(e) in cookies]
-        chosen: set[Entry | None] = {e for r in rules for e in explain.used_by(r, node in exits)}
+        cookies = self._owners.get(request, {})
+        chosen: set[Entry | None] = set()
+        for rule in entries.values():
+            if isinstance(rule, Rule) and (label := cookies.get(owner_of(rule))):
+                chosen.update(explain.used_by(rule, label))
 
         def row(each: Counted) -> Document:
             words = explain(each.entry) if each.entry else "An entry that is not the controller's."

@@ -1,12 +1,14 @@
 """The report of `reproduce`: our figures beside the papers', and one of their cases in full."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
+from anytraffic.experiments.charts import Chart
 from anytraffic.experiments.compare import BASELINES, compare
 from anytraffic.experiments.reproduce.experiment import Summary
-from anytraffic.experiments.store import check_writable, write_whole
+from anytraffic.experiments.reproduce.trials import PAPERS
+from anytraffic.experiments.store import check_writable, csv_text, write_whole
 from anytraffic.topo.load import load_network
 from anytraffic.traffic.workload import papers_workload
 from anytraffic.viewer.parts import Facts, Part, Plot, Section, Table
@@ -29,6 +31,7 @@ class PapersReport:
         check_writable([self.path], overwrite)
         self._folder = folder
         self._sections: list[Section] = []
+        self._sources: set[str] = set()
 
     def add(self, found: Summary, document: dict[str, Any]) -> None:
         """Take in an experiment whose files have been saved."""
@@ -42,27 +45,39 @@ class PapersReport:
             caption = "Means over the seeds, with 95 % intervals."
             if any(series.published for panel in chart.panels for series in panel.series):
                 caption += " Hollow marks are the published figures."
-            files = saved(f"{chart.name}.svg", f"{chart.name}.pdf", "summary.csv")
+            files = saved(f"{chart.name}.svg", f"{chart.name}.pdf")
+            files[f"{chart.name}.csv"] = csv_text(list(_points(chart))).encode()
             parts.append(Plot(caption, files))
         rows = [
             (each.setting, each.quantity, each.published or None, each.ours.text(each.decimals))
             for each in found.findings
         ]
         header = ["setting", "quantity", "published", "ours, with its 95 % interval"]
-        parts += [Table(header, rows, 2), *found.notes]
+        parts += [Table(header, rows, 3), *found.notes]
         self._sections.append(Section(document["title"], parts))
+        self._sources.add(document["source"])
 
     def save(self, command: Sequence[str], seeds: int, quick: bool) -> None:
         facts = {"Seeds": f"1 to {seeds}", "Datapath": "none: these figures come from plans"}
-        example = _example(_QUICK_REQUESTS if quick else _REQUESTS)
+        requests = _QUICK_REQUESTS if quick else _REQUESTS
+        example = [_example(requests)] if PAPERS in self._sources else []
         lead = f"{counted(len(self._sections), 'experiment')}, each over {counted(seeds, 'seed')}."
         text = page_text(
-            [*self._sections, example, provenance(command, facts)],
+            [*self._sections, *example, provenance(command, facts)],
             kind="the papers' experiments",
             title="Our figures beside the published ones",
             lead=lead + " This is a quick run, with few or small cases." * quick,
         )
         write_whole(self.path, text)
+
+
+def _points(chart: Chart) -> Iterator[dict[str, Any]]:
+    for panel in chart.panels:
+        names = {"panel": panel.title, "x_axis": panel.x_label, "y_axis": panel.y_label}
+        for series in panel.series:
+            for x, point in series.points.items():
+                published = {"published": series.published.get(x)}
+                yield names | {"series": series.label, "x": x} | point._asdict() | published
 
 
 def _example(per_node: int) -> Section:

@@ -58,6 +58,7 @@ def marked_map(
         "links": links,
         "nodes": nodes,
         "caption": caption,
+        "has_unicast_alone": any("tree" in c and "multicast" not in c for c in links.values()),
         "has_cuts": bool(down),
         "data": {
             "names": network.names,

@@ -30,7 +30,7 @@ def states_against_bandwidth(results: Sequence[Result]) -> Figure:
     if len(near) > 1:
         room = np.maximum(0.2 * np.ptp(near, axis=0), 0.02 * near.max(axis=0) + 0.5)
         views.append((near.min(axis=0) - room, near.max(axis=0) + room))
-    figure = Figure(figsize=(_WIDTH_INCHES, 3.4), layout="constrained")
+    figure = Figure(figsize=(2.0 + 3.8 * len(views), 3.4), layout="constrained")
     for count, (low, high) in enumerate(views, 1):
         axes = figure.add_subplot(1, len(views), count)
         for place, (result, point) in enumerate(zip(results, points, strict=True)):
@@ -40,7 +40,7 @@ def states_against_bandwidth(results: Sequence[Result]) -> Figure:
                 fillstyle="full" if result.asked_for else "none", alpha=0.9, label=result.name,
             )  # fmt: skip
         axes.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]), xlabel="bandwidth (Mbit/s)")
-        axes.xaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
+        axes.xaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 2.5, 5, 10]))
         axes.xaxis.set_major_formatter(lambda value, _: number(value))
         _finish(axes)
     figure.axes[0].set_ylabel("states")

@@ -73,11 +73,13 @@ class Trees:
         """The route whose picture tells most: a group's, with unicast to a few destinations."""
 
         def merit(route: Route) -> tuple[bool, int, int]:
-            exits = sum(len(label.exits) for label in route.labels)
-            return route.request.multicast, min(exits, 4), -abs(len(set(route.links)) - middling)
+            if not route.request.multicast:
+                return False, 0, len(route.links)
+            exits = len({routes[index].request.destinations for index in self.riders(route)})
+            return True, min(exits, 4), -abs(len(set(route.links)) - middling)
 
-        middling = len(self.plan.network) // 2
-        return max(self.plan.routes[:MAX_REQUESTS], key=merit, default=None)
+        routes, middling = self.plan.routes, len(self.plan.network) // 2
+        return max(routes[:MAX_REQUESTS], key=merit, default=None)
 
     def catalogue(
         self, numbers: Iterable[int], label_numbers: Mapping[Label, int] | None = None

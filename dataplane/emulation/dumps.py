@@ -45,10 +45,10 @@ _FIELDS = {
     "tp_dst": "udp_dst",
     "dl_vlan_pcp": "vlan_pcp",
 }
-_SETTABLE = {"in_port", "eth_src", "eth_dst", "mpls_label", "mpls_tc", "vlan_vid", "vlan_pcp"}
+_SETTABLE = {*_FIELDS.values(), "vlan_vid"}
 _FLOW = re.compile(
-    r" cookie=(\w+), .*?table=(\d+), n_packets=(\d+), n_bytes=(\d+), (?:\w+=\d+, )*(.*?) ?"
-    r"actions=(.*)"
+    r" cookie=(\w+), .*?table=(\d+), n_packets=(\d+), n_bytes=(\d+), (?:\w+=\d+, )*"
+    r"(?:reset_counts |send_flow_rem |check_overlap )*(.*?) ?actions=(.*)"
 )
 _GROUP_COUNTERS = re.compile(r"group_id=(\d+),.*?packet_count=(\d+),byte_count=(\d+)")
 

@@ -2,7 +2,8 @@
 // Keeps the page in step with the testbed. viewer/live.py answers its requests.
 
 const POLL_MS = 1000;
-const WIDEST_HALO = 28;
+const LATE_MS = 3000;
+const WIDEST_HALO = 24;
 const BUSIEST = 12;
 
 const explorer = new Explorer();
@@ -28,30 +29,48 @@ function sentence(words) {
   return words ? `${words[0].toUpperCase()}${words.slice(1)}.` : "";
 }
 
-// Answers are shown in the order in which they were asked for.
-let queue = Promise.resolve();
-function inTurn(work) {
-  queue = queue.then(work).catch((error) => {
-    byId("trouble").textContent = sentence(error.message);
-    document.body.classList.add("stale");
-  });
-  return queue;
+// Separate loops keep the page fresh, so that the links stay live while the controller is busy.
+const troubles = new Map();
+function setTrouble(key, words) {
+  troubles.set(key, words);
+  byId("trouble").textContent = sentence(troubles.get(refreshLinks) || [...troubles.values()].find(Boolean));
+  document.body.classList.toggle("stale", Boolean(troubles.get(refreshLinks)));
 }
 
-async function refresh() {
-  state = { cut_off: state.cut_off, ...await ask("state") };
-  document.body.classList.remove("stale");
-  byId("trouble").textContent = state.trouble ? `${sentence(state.trouble)} The tree may be out of date.` : "";
+// Each kind of work runs once at a time, so that an old answer never replaces a newer one.
+const queues = new Map();
+function inTurn(work) {
+  const done = (queues.get(work) ?? Promise.resolve()).then(work)
+    .then(() => setTrouble(work, ""), (error) => setTrouble(work, error.message));
+  queues.set(work, done);
+  return done;
+}
+
+// A large plan's answers take long, and the controller has better things to do.
+async function poll(work) {
+  const started = performance.now();
+  if (!document.hidden) await inTurn(work);
+  setTimeout(poll, Math.min(Math.max(POLL_MS, 4 * (performance.now() - started)), 5 * POLL_MS), work);
+}
+
+async function refreshLinks() {
+  state.links = (await ask("links")).links;
   showLinks();
-  for (const [count, value] of Object.entries(state.counts ?? {})) {
+}
+
+async function refreshPlan() {
+  const late = "the controller is busy or stopped, so the tree may be out of date";
+  const timer = setTimeout(setTrouble, LATE_MS, refreshPlan, late);
+  const { counts, cut_off, version } = await ask("summary").finally(() => clearTimeout(timer));
+  state.cut_off = cut_off;
+  for (const [count, value] of Object.entries(counts)) {
     if (byId(count)) byId(count).textContent = spelt(value, 1);
   }
-  showAlarm("cut-off", sum(state.cut_off.map(({ nodes }) => nodes.length)));
-  if (!state.trouble && state.version !== planVersion) {
+  showAlarm("cut-off", sum(cut_off.map(({ nodes }) => nodes.length)));
+  if (version !== planVersion) {
     showPlan(await ask("plan"));
-    planVersion = state.version;
+    planVersion = version;
   }
-  await showEntries();
 }
 
 function showAlarm(id, count) {
@@ -109,7 +128,7 @@ async function change({ target: button }, route, body, describe) {
     outcome.textContent = sentence(error.message);
     outcome.className = "verdict bad";
   }
-  await inTurn(refresh);
+  await Promise.all([inTurn(refreshLinks), inTurn(refreshPlan)]);
   button.disabled = false;
 }
 
@@ -143,7 +162,7 @@ function showLinks() {
     element("span", {}, linkName(link)), element("span", { className: "note" }, rate(loads[link])),
   )));
   byId("scale").textContent = busy.length
-    ? `Whole frames in the busier direction, by the interfaces' counters. The widest band is ${spelt(scale)} Mbit/s.`
+    ? `Whole frames in the busier direction, by the interfaces' counters. A band of full width stands for ${spelt(scale)} Mbit/s.`
     : "No traffic is running. The Tree tab has a command that sends some.";
   showPickedLink();
 }
@@ -224,7 +243,4 @@ for (const tab of document.querySelectorAll("[role=tab]")) {
   tab.onclick = () => openTab(tab.getAttribute("aria-controls"));
 }
 
-(async function poll() {
-  if (!document.hidden) await inTurn(refresh);
-  setTimeout(poll, POLL_MS);
-})();
+[refreshLinks, refreshPlan, showEntries].forEach((work) => poll(work));
