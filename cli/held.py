@@ -1,6 +1,7 @@
 """What the commands share that act on the running testbed."""
 
 import argparse
+from pathlib import Path
 from typing import Any
 
 from anytraffic.cli.output import add_json, printable
@@ -23,16 +24,23 @@ def ask(method: str, route: str, body: object = None, seconds: float = 120) -> d
     return client.call(ledger.API_SOCKET, method, route, body, seconds)
 
 
+def add_socket(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--socket", type=Path, help="of a controller that runs alone")
+
+
 def add_membership(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("group", metavar="GROUP", help="a multicast address, such as 232.1.1.1")
     parser.add_argument("node", metavar="NODE", help="a node's name, or h5 or s5")
     parser.add_argument("--source", metavar="NODE", help="only for this source (default: all)")
+    add_socket(parser)
     add_json(parser)
 
 
 def ask_membership(route: str, arguments: argparse.Namespace) -> dict[str, Any]:
-    started_testbed()
-    return ask("POST", route, {key: getattr(arguments, key) for key in ("group", "node", "source")})
+    if arguments.socket is None:
+        started_testbed()
+    body = {key: getattr(arguments, key) for key in ("group", "node", "source")}
+    return client.call(arguments.socket or ledger.API_SOCKET, "POST", route, body, 120)
 
 
 def print_troubles(summary: dict[str, Any]) -> None:

@@ -6,8 +6,8 @@ import logging
 from anytraffic.cli.held import ask, print_troubles, started_testbed
 from anytraffic.cli.output import add_json, printable
 from anytraffic.controller.client import ControllerLost
+from anytraffic.dataplane.emulation.links import set_link
 from anytraffic.dataplane.emulation.system import wait_until
-from anytraffic.dataplane.emulation.wiring import set_link
 from anytraffic.experiments.store import json_text
 from anytraffic.topo.errors import AnyTrafficError
 from anytraffic.topo.network import Network

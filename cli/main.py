@@ -31,6 +31,7 @@ COMMANDS = {
     "leave": "end its membership (root)",
     "link": "cut a link, or bring it back (root)",
     "stop": "take the running testbed down (root)",
+    "controller": "run the controller alone, for your own switches",
     "doctor": "check that this machine can run the testbed",
     "clean": "remove what a killed run left behind (root)",
 }

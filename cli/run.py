@@ -10,6 +10,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, NoReturn
 
+from anytraffic.cli.controller_options import add_controller, check_controller
 from anytraffic.cli.inputs import add_case, read_case
 from anytraffic.cli.output import add_json, add_out
 from anytraffic.cli.run_output import print_hints, print_reports
@@ -65,8 +66,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("--datapath", choices=("auto", "kernel", "userspace"), default=Machine.datapath)
     add("--link-mbps", type=_setting, metavar="N", help="rate of each trunk, or 'network'")
     add("--link-delay-ms", type=_setting, metavar="N", help="delay of each trunk, or 'network'")
-    add("--controller-port", type=int, default=Machine.controller_port, metavar="PORT")
-    add("--query-seconds", type=float, default=Machine.query_seconds, help="between IGMP queries")
+    add("--links", choices=("veth", "patch"), default=Machine.links, help="patch: quick, unseen")
+    add_controller(parser)
 
 
 def _check_ranges(arguments: argparse.Namespace) -> None:
@@ -74,10 +75,9 @@ def _check_ranges(arguments: argparse.Namespace) -> None:
         raise InputError(f"--seconds must lie between 0 and {MAX_SECONDS:,}")
     if arguments.load is not None and not 0 < arguments.load < math.inf:
         raise InputError("--load must be above 0")
-    if not 1 <= arguments.query_seconds <= 3600:
-        raise InputError("--query-seconds must lie between 1 and 3,600")
-    if not 0 <= arguments.controller_port < 2**16:
-        raise InputError("--controller-port must lie between 0 (any free port) and 65535")
+    if arguments.capture and arguments.links == "patch":
+        raise InputError("patch links cannot be captured: leave out --links patch")
+    check_controller(arguments)
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -108,6 +108,7 @@ def run(arguments: argparse.Namespace) -> int:
         shaping=shaping,
         controller_port=arguments.controller_port,
         query_seconds=arguments.query_seconds,
+        links=arguments.links,
     )
     traffic = Traffic(seconds=arguments.seconds, load_mbps=arguments.load)
 

@@ -1,38 +1,56 @@
 """`anytraffic status`: show the running testbed."""
 
 import argparse
+from pathlib import Path
 from typing import Any
 
-from anytraffic.cli.held import ask, print_troubles
+from anytraffic.cli.held import add_socket, print_troubles
 from anytraffic.cli.output import add_json, print_counts, printable
+from anytraffic.controller import client
 from anytraffic.dataplane.emulation import ledger
 from anytraffic.dataplane.emulation.system import require_root, wait_until
 from anytraffic.experiments.store import json_text
 
+SETTLE_SECONDS = 5
+
 
 def configure(parser: argparse.ArgumentParser) -> None:
+    add_socket(parser)
     add_json(parser)
 
 
-def run(arguments: argparse.Namespace) -> None:
-    require_root()
-    record = ledger.require_running()
-    state: dict[str, Any] = {"controller_pid": None, "requests": []}
-    if "host_pids" in record:
-        # Labels that are no longer used stay a moment. Once they are gone, the counts are exact.
-        wait_until(lambda: not record["ready"] or ask("GET", "/health")["settled"], 5)
-        state = ask("GET", "/state")
-    status = {"ready": record["ready"], "pid": record["pid"], "datapath": record.get("datapath")}
-    if arguments.json:
-        print(json_text(status | state), end="")
-    elif "scheme" not in state:
-        print(f"The testbed is starting (process {record['pid']}).")
-    else:
-        print(
-            f"{printable(state['network'])} is {'ready' if record['ready'] else 'being measured'}: "
-            f"{len(state['requests']):,} requests, {state['encoding'].upper()} labels, "
-            f"{state['switches_connected']} switches on the {record['datapath']} datapath, "
-            f"controller process {state['controller_pid']}\n"
+def _state(socket: Path, settled: bool) -> dict[str, Any]:
+    """Labels that are no longer used stay a moment. Once they are gone, the counts are exact."""
+    if settled:
+        wait_until(
+            lambda: client.call(socket, "GET", "/health", None, 120)["settled"], SETTLE_SECONDS
         )
-        print_counts([state | {"ways_too_long": 0}])
-        print_troubles(state)
+    return client.call(socket, "GET", "/state", None, 120)
+
+
+def run(arguments: argparse.Namespace) -> None:
+    if arguments.socket:
+        status = _state(arguments.socket, settled=True)
+        status["ready"] = status["has_plan"]
+    else:
+        require_root()
+        record = ledger.require_running()
+        status = {key: record.get(key) for key in ("ready", "pid", "datapath")}
+        status |= {"controller_pid": None, "requests": []}
+        if "host_pids" in record:
+            status |= _state(ledger.API_SOCKET, settled=record["ready"])
+    if arguments.json:
+        print(json_text(status), end="")
+    elif "scheme" not in status:
+        print("The switches are still starting.")
+    else:
+        datapath = f" on the {status['datapath']} datapath" if "datapath" in status else ""
+        stage = "ready" if status["ready"] else "being measured"
+        print(
+            f"{printable(status['network'])} is {stage}: "
+            f"{len(status['requests']):,} requests, {status['encoding'].upper()} labels, "
+            f"{status['switches_connected']} switches{datapath}, "
+            f"controller process {status['controller_pid']}\n"
+        )
+        print_counts([status | {"ways_too_long": 0}])
+        print_troubles(status)

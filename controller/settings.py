@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass, field
 
+OPENFLOW_PORT = 6653
+
 
 @dataclass(frozen=True, kw_only=True)
 class Settings:

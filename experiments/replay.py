@@ -6,8 +6,8 @@ from collections.abc import Iterator, Sequence
 from itertools import product
 from typing import Any, NamedTuple
 
+from anytraffic.dataplane.emulation.links import set_link
 from anytraffic.dataplane.emulation.system import wait_until
-from anytraffic.dataplane.emulation.wiring import set_link
 from anytraffic.experiments.measure import LOAD_MBPS, Traffic, open_generator
 from anytraffic.experiments.sample import choose_sample
 from anytraffic.experiments.simulate import Row, outage_row, timeline_row

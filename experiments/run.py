@@ -71,6 +71,7 @@ def run_cases(
             "time": time.strftime("%Y-%m-%dT%H:%M:%SZ", time.gmtime()),
             "versions": versions(),
             "datapath": emulation.datapath,
+            "link_kind": emulation.links,
             **asdict(emulation.shaping),
             "seconds": traffic.seconds,
             **measured,

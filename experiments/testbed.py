@@ -8,14 +8,14 @@ from typing import Any
 
 from anytraffic.controller import client
 from anytraffic.controller.process import ControllerProcess
-from anytraffic.controller.settings import Settings
+from anytraffic.controller.settings import OPENFLOW_PORT, Settings
 from anytraffic.dataplane.case import Case
 from anytraffic.dataplane.counts import EntryCounts
 from anytraffic.dataplane.emulation import bridges, daemons, ledger
 from anytraffic.dataplane.emulation.emulation import Emulation, check_size, claim_machine
 from anytraffic.dataplane.emulation.shaping import Shaping
 from anytraffic.dataplane.emulation.system import wait_until
-from anytraffic.topo.errors import AnyTrafficError
+from anytraffic.topo.errors import AnyTrafficError, InputError
 from anytraffic.topo.network import Network
 
 log = logging.getLogger(__name__)
@@ -27,8 +27,14 @@ class Machine:
 
     datapath: str = "auto"
     shaping: Shaping = field(default_factory=Shaping)
-    controller_port: int = 6653
+    controller_port: int = OPENFLOW_PORT
     query_seconds: float = Settings.query_seconds
+    links: str = "veth"
+    """`patch` joins the switches by patch ports: far quicker, but not to be captured or shaped."""
+
+    def __post_init__(self) -> None:
+        if self.links == "patch" and self.shaping != Shaping():
+            raise InputError("patch links have no rate or delay: leave out --links patch")
 
 
 class Bench:
@@ -95,7 +101,7 @@ def open_bench(network: Network, machine: Machine | None = None) -> Iterator[Ben
             switch_users=daemons.switch_users(),
         )
         controller.start(settings, environment)
-        emulation = Emulation(network, machine.shaping, controller.port)
+        emulation = Emulation(network, machine.shaping, controller.port, machine.links)
         shells.callback(emulation.net.release)
         emulation.start(environment, machine.datapath)
         bench = Bench(emulation)

@@ -7,9 +7,9 @@ from concurrent.futures import ThreadPoolExecutor
 
 from anytraffic.dataplane.counts import EntryCounts
 from anytraffic.dataplane.emulation.system import run, succeeds
-from anytraffic.dataplane.emulation.wiring import switch_interfaces
+from anytraffic.dataplane.emulation.wiring import switch_interfaces, trunk_interface
 from anytraffic.topo.errors import AnyTrafficError
-from anytraffic.topo.network import Network, switch_name
+from anytraffic.topo.network import Hop, Network, switch_name
 
 DATAPATH_TYPES = {"kernel": "system", "userspace": "netdev"}
 MARK = "external_ids:anytraffic=true"
@@ -57,7 +57,19 @@ def choose_datapath(wanted: str) -> str:
     return "kernel" if works else "userspace"
 
 
-def add(network: Network, nodes: Iterable[int], datapath: str, controller_port: int) -> None:
+def patch_port(network: Network, hop: Hop) -> list[list[str]]:
+    """The commands that make one end of a trunk as a patch port."""
+    name, peer = trunk_interface(network, hop), trunk_interface(network, hop[::-1])
+    settings = ["type=patch", f"options:peer={peer}", f"ofport_request={network.ports[hop]}"]
+    return [
+        ["--may-exist", "add-port", switch_name(hop[0]), name],
+        ["set", "Interface", name, *settings],
+    ]
+
+
+def add(
+    network: Network, nodes: Iterable[int], datapath: str, controller_port: int, patched: bool
+) -> None:
     """Make the bridges of these nodes, each with its ports under their planned numbers."""
     commands: list[list[str]] = []
     expected = {}
@@ -81,6 +93,10 @@ def add(network: Network, nodes: Iterable[int], datapath: str, controller_port: 
         ]  # fmt: skip
         for port, interface in switch_interfaces(network, node).items():
             expected[interface] = port
+            neighbour = network.neighbour_on(node, port)
+            if patched and neighbour is not None:
+                commands += patch_port(network, (node, neighbour))
+                continue
             commands.append(["add-port", name, interface])
             commands.append(["set", "Interface", interface, f"ofport_request={port}"])
     vsctl(*commands)

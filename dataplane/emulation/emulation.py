@@ -55,15 +55,18 @@ def claim_machine() -> Iterator[dict[str, str]]:
 class Emulation:
     """Switches, hosts and links. Use it within `claim_machine`, which removes them."""
 
-    def __init__(self, network: Network, shaping: Shaping, controller_port: int) -> None:
+    def __init__(
+        self, network: Network, shaping: Shaping, controller_port: int, links: str
+    ) -> None:
         self.network = network
         self.shaping = shaping
+        self.links = links
         self.datapath = ""
         self.deep_queues = False
         self.host_pids: list[int] = []
         self.net = Net()
         self._controller_port = controller_port
-        self._interfaces = set(wiring.all_switch_interfaces(network))
+        self._interfaces = set(wiring.all_switch_interfaces(network, links == "veth"))
 
     def start(self, environment: dict[str, str], datapath: str = "auto") -> None:
         network = self.network
@@ -82,16 +85,20 @@ class Emulation:
         except OSError as error:
             raise AnyTrafficError(f"cannot start the hosts: {error.strerror}") from None
         self.host_pids = [host.pid for host in self.net.hosts]
-        wiring.connect(network, self.host_pids)
+        wiring.connect(network, self.host_pids, self.links == "veth")
         for node, pid in enumerate(self.host_pids):
             wiring.set_up_host(network, node, pid)
         self._add_bridges(list(range(len(network))))
         ledger.update(
-            topology=network.to_document(), host_pids=self.host_pids, datapath=self.datapath
+            topology=network.to_document(),
+            host_pids=self.host_pids,
+            datapath=self.datapath,
+            links=self.links,
         )
 
     def _check_names_are_free(self) -> None:
-        wanted = self._interfaces | set(map(switch_name, range(len(self.network))))
+        wanted = set(wiring.all_switch_interfaces(self.network))
+        wanted |= set(map(switch_name, range(len(self.network))))
         taken = {name for _, name in socket.if_nameindex()} | set(bridges.all_bridges())
         if clash := sorted(wanted & taken):
             raise AnyTrafficError(
@@ -101,7 +108,9 @@ class Emulation:
 
     def _add_bridges(self, nodes: list[int]) -> None:
         with signals_put_off():
-            bridges.add(self.network, nodes, self.datapath, self._controller_port)
+            bridges.add(
+                self.network, nodes, self.datapath, self._controller_port, self.links == "patch"
+            )
         self.shaping.apply(self.network)  # afterwards, as adding a port resets its queue
         daemon = daemons.pid_of(daemons.SWITCH)
         if self.datapath == "userspace" and daemon:

@@ -19,6 +19,7 @@ with warnings.catch_warnings():  # Mininet is older than some of Python's rules
     from mininet.node import Host, OVSSwitch
 
 from anytraffic.dataplane.emulation import bridges
+from anytraffic.dataplane.emulation.links import set_link
 from anytraffic.dataplane.emulation.system import wait_until
 from anytraffic.dataplane.emulation.wiring import interface_name, trunk_interface
 from anytraffic.topo.network import (
@@ -87,6 +88,7 @@ class Net(Mininet):  # type: ignore[misc]
         self, network: Network, environment: dict[str, str], make_bridge: Callable[[int], None]
     ) -> None:
         """Start a shell for each host and switch, and tell Mininet of the links to come."""
+        self._network = network
         for node in range(len(network)):
             host = self.addHost(host_name(node), environment=environment)
             switch = self.addSwitch(
@@ -112,6 +114,13 @@ class Net(Mininet):  # type: ignore[misc]
                 intfName2=trunk_interface(network, back),
             )
         self.built = True
+
+    def configLinkStatus(self, src: str, dst: str, status: str) -> None:
+        """The prompt's `link`. Mininet's own cannot cut a patch port."""
+        if src[:1] == dst[:1] == "s" and status in ("up", "down"):
+            set_link(self._network, self._network.find_hop(src, dst), status == "up")
+        else:
+            super().configLinkStatus(src, dst, status)
 
     def release(self) -> None:
         """Collect the shells, which have been ended, and close their terminals."""

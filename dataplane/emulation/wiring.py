@@ -36,7 +36,9 @@ def switch_interfaces(network: Network, node: int) -> dict[int, str]:
     return {port: interface_name(node, port) for port in ports}
 
 
-def all_switch_interfaces(network: Network) -> list[str]:
+def all_switch_interfaces(network: Network, with_trunks: bool = True) -> list[str]:
+    if not with_trunks:
+        return [interface_name(node, HOST_PORT) for node in range(len(network))]
     return [
         name for node in range(len(network)) for name in switch_interfaces(network, node).values()
     ]
@@ -46,13 +48,13 @@ def ip_batch(commands: Iterable[str]) -> None:
     run("ip", "-batch", "-", stdin="".join(f"{command}\n" for command in commands))
 
 
-def connect(network: Network, host_pids: Sequence[int]) -> None:
+def connect(network: Network, host_pids: Sequence[int], with_trunks: bool) -> None:
     """Make every link. The switches' ends neither speak nor answer for this machine."""
     ours = f"group {LINK_GROUP} numtxqueues 1 numrxqueues 1"
     trunks = (
         f"link add {trunk_interface(network, (link.a, link.b))} {ours} mtu {TRUNK_MTU} type veth "
         f"peer name {trunk_interface(network, (link.b, link.a))} {ours} mtu {TRUNK_MTU}"
-        for link in network.links
+        for link in (network.links if with_trunks else ())
     )
     edges = (
         f"link add {interface_name(node, HOST_PORT)} {ours} type veth peer name "
@@ -60,7 +62,7 @@ def connect(network: Network, host_pids: Sequence[int]) -> None:
         for node, pid in enumerate(host_pids)
     )
     ip_batch([*trunks, *edges])
-    interfaces = all_switch_interfaces(network)
+    interfaces = all_switch_interfaces(network, with_trunks)
     for interface in interfaces:
         _turn_ipv6_off(interface)
     ip_batch(f"link set {interface} arp off up" for interface in interfaces)
@@ -87,12 +89,6 @@ def set_up_host(network: Network, node: int, pid: int) -> None:
                 *neighbours,
             ]
         )
-
-
-def set_link(network: Network, hop: Hop, up: bool) -> None:
-    """Cut a trunk or bring it back, as Mininet's `link` does."""
-    ends = (trunk_interface(network, end) for end in (hop, hop[::-1]))
-    ip_batch(f"link set {interface} {'up' if up else 'down'}" for interface in ends)
 
 
 def _turn_ipv6_off(interface: str) -> None:

@@ -29,7 +29,7 @@ from scapy.layers.inet import IP
 from scapy.layers.l2 import Ether
 
 from anytraffic.dataplane.case import Case
-from anytraffic.dataplane.emulation.wiring import set_link
+from anytraffic.dataplane.emulation.links import set_link
 from anytraffic.experiments.measure import Measurement, Traffic, open_generator
 from anytraffic.experiments.replay import replay
 from anytraffic.routing.live.followers import FOLLOWERS

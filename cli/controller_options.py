@@ -1,0 +1,19 @@
+"""The arguments that set up a controller."""
+
+import argparse
+
+from anytraffic.controller.settings import OPENFLOW_PORT, Settings
+from anytraffic.topo.errors import InputError
+
+
+def add_controller(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("controller").add_argument
+    add("--controller-port", type=int, default=OPENFLOW_PORT, metavar="PORT", help="on loopback")
+    add("--query-seconds", type=float, default=Settings.query_seconds, help="between IGMP queries")
+
+
+def check_controller(arguments: argparse.Namespace) -> None:
+    if not 1 <= arguments.query_seconds <= 3600:
+        raise InputError("--query-seconds must lie between 1 and 3,600")
+    if not 0 <= arguments.controller_port < 2**16:
+        raise InputError("--controller-port must lie between 0 (any free port) and 65535")

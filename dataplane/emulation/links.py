@@ -1,0 +1,17 @@
+"""Cut a trunk, or bring it back."""
+
+from anytraffic.dataplane.emulation import bridges, ledger
+from anytraffic.dataplane.emulation.wiring import ip_batch, trunk_interface
+from anytraffic.topo.network import Hop, Network
+
+
+def set_link(network: Network, hop: Hop, up: bool) -> None:
+    """Both ends change, since Linux may take a second to tell one end of the other."""
+    ends = (hop, hop[::-1])
+    names = [trunk_interface(network, end) for end in ends]
+    if ledger.read().get("links") != "patch":
+        ip_batch(f"link set {name} {'up' if up else 'down'}" for name in names)
+    elif up:  # a patch port cannot be turned off, only removed
+        bridges.vsctl(*(command for end in ends for command in bridges.patch_port(network, end)))
+    else:
+        bridges.vsctl(*(["--if-exists", "del-port", name] for name in names))

@@ -1,0 +1,139 @@
+"""Other people's networks, other kinds of link, and switches that we did not start."""
+
+import json
+import os
+import signal
+import subprocess
+from pathlib import Path
+
+import pytest
+from cases import ROOT
+from held import ANYTRAFFIC, anytraffic, eventually, read_until, run
+
+from anytraffic.controller import client
+from anytraffic.dataplane.case import Case
+from anytraffic.dataplane.emulation import bridges
+from anytraffic.dataplane.emulation.links import set_link
+from anytraffic.experiments.measure import Measurement, Traffic
+from anytraffic.experiments.run import run_cases
+from anytraffic.experiments.testbed import Machine, open_bench
+from anytraffic.routing.plan import Plan
+from anytraffic.topo.load import load_network
+from anytraffic.topo.switch_map import read_switch_map
+from anytraffic.traffic.demands import read_demands
+from anytraffic.traffic.workload import papers_workload
+
+PUBLIC_DATA = os.environ.get("ANYTRAFFIC_PUBLIC_DATA")
+EXAMPLES = ROOT / "examples"
+
+
+def delivers(network, tmp_path, *options):
+    done = anytraffic(
+        "run", network, "--requests", 4, "--out", tmp_path / "out", "--json", *options
+    )
+    report = json.loads(done.stdout)
+    assert report["probes"]["received"] == report["probes"]["expected"] > 0
+    assert report["failures"] == []
+    return report
+
+
+def test_a_star_with_40_leaves_and_awkward_names(tmp_path):
+    names = ["a b", "it's", "R&D; touch x", "$(id)", "東京", "=1+1", *(f"n{n}" for n in range(34))]
+    edges = tmp_path / "star.csv"
+    edges.write_text("source,target\n" + "".join(f'hub,"{name}"\n' for name in names), "utf-8")
+    report = delivers(edges, tmp_path, "--seconds", 0, "--encoding", "vlan")
+    assert [switch["name"] for switch in report["switches"]] == ["hub", *names]
+
+
+def test_attmpls(tmp_path):
+    assert len(delivers("topozoo/AttMpls", tmp_path, "--seconds", 2)["switches"]) == 25
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["topozoo/Geant2012", "germany50"])
+def test_more_built_ins(name, tmp_path):
+    delivers(name, tmp_path)
+
+
+if PUBLIC_DATA:  # the files are not ours to ship: see docs/networks.md
+
+    @pytest.mark.parametrize(
+        ("name", "size"), [("AttMpls", 25), ("Geant2012", 40), ("Ntt", 47), ("Cogentco", 197)]
+    )
+    def test_files_of_the_topology_zoo(name, size, tmp_path):
+        path = min(Path(PUBLIC_DATA).rglob(f"{name}.g*ml"))
+        assert len(delivers(path, tmp_path)["switches"]) == size
+
+
+@pytest.mark.parametrize("encoding", ["mpls", pytest.param("vlan", marks=pytest.mark.slow)])
+def test_patch_links_deliver_and_can_be_cut(cost266, encoding):
+    case = Case(cost266, tuple(papers_workload(cost266, 4)), encoding=encoding, protect="link")
+    hop = cost266.find_hop("Hamburg", "Berlin")
+    with open_bench(cost266, Machine(links="patch")) as bench:
+        [report] = run_cases(bench, [case], Traffic(seconds=2))
+        assert report["failures"] == [] and report["link_kind"] == "patch"
+        for up in (False, True):
+            set_link(cost266, hop, up)
+            eventually(lambda up=up: bool(bench.state()["links_down"]) != up)
+            assert probed(bench, bench.state())["failures"] == []
+
+
+def probed(bench, state):
+    plan, ports = (
+        Plan.from_document(state, bench.network),
+        [r["udp_port"] for r in state["requests"]],
+    )
+    return Measurement(bench.emulation, plan, ports).take(Traffic(seconds=0), 1)
+
+
+def renumber(network, wiring, port):
+    """Give the bridges the IDs and port numbers of the map, and another controller."""
+    for node, (datapath_id, ports) in enumerate(wiring):
+        bridge = f"s{node + 1}"
+        interfaces = {f"{bridge}-eth{place}": real for place, real in enumerate(ports, 1)}
+        bridges.vsctl(*(["del-port", name] for name in interfaces))
+        commands = [["set", "Bridge", bridge, f"other_config:datapath-id={datapath_id:016x}"]]
+        for name, real in interfaces.items():
+            commands += [
+                ["add-port", bridge, name],
+                ["set", "Interface", name, f"ofport_request={real}"],
+            ]
+        bridges.vsctl(*commands, ["set-controller", bridge, f"tcp:127.0.0.1:{port}"])
+
+
+def test_the_controller_alone_on_switches_with_their_own_numbers(tmp_path):
+    """A testbed supplies the switches and hosts, and its own controller is left with none."""
+    network, state_folder = load_network(str(EXAMPLES / "network.csv")), tmp_path / "state"
+    socket = state_folder / "api.sock"
+    command = [*ANYTRAFFIC, "controller", EXAMPLES / "network.csv", "--protect", "link"]
+    command += ["--demands", EXAMPLES / "demands.csv", "--switches", EXAMPLES / "switches.csv"]
+    command += ["--state", state_folder]
+
+    def state():
+        return json.loads(anytraffic("status", "--socket", socket, "--json").stdout)
+
+    with open_bench(network, Machine(controller_port=0)) as bench:
+        for first in (True, False):
+            with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as process:
+                try:
+                    if first:
+                        read_until(process, "Listening")
+                        renumber(network, read_switch_map(EXAMPLES / "switches.csv", network), 6653)
+                    read_until(process, "Serving")
+                    if first:
+                        anytraffic("join", "232.1.1.1", "Paris", "--socket", socket)
+                        link = {"a": "Lisbon", "b": "London", "up": False}
+                        client.call(socket, "POST", "/links", link)
+                    now = state()
+                    assert first or now["changes"] == {}
+                    assert "Paris" in now["requests"][0]["destinations"]
+                    assert len(now["requests"]) == len(
+                        read_demands(EXAMPLES / "demands.csv", network)
+                    )
+                    assert probed(bench, now)["failures"] == []
+                    bench.check_counts(now)
+                finally:
+                    process.send_signal(signal.SIGTERM)
+            assert process.returncode == 0 and not socket.exists()
+    other = run(*command, "--scheme", "steiner", check=False)
+    assert other.returncode == 2 and "another plan" in other.stderr
