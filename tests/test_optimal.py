@@ -10,9 +10,10 @@ import networkx as nx
 import pytest
 from cases import multicast, network_of, unicast
 
-from anytraffic.routing import optimal, solver
+from anytraffic.routing import optimal
 from anytraffic.routing.bounds import delay_ms, late_requests, overloads
-from anytraffic.routing.flow_program import FlowProgram, Stream
+from anytraffic.routing.optimum import solver
+from anytraffic.routing.optimum.flow_program import FlowProgram, Stream
 from anytraffic.routing.options import OPTIMAL_OBJECTIVES, Options
 from anytraffic.routing.paths import shortest_paths
 from anytraffic.routing.schemes import SCHEMES, route_requests
@@ -84,8 +85,8 @@ RANKS = {
 
 @pytest.mark.parametrize("cases", [120, pytest.param(2000, marks=pytest.mark.slow)])
 def test_it_equals_brute_force(cases, monkeypatch):
-    together, seen = optimal._together, Counter()
-    monkeypatch.setattr(optimal, "_together", lambda *a: seen.update(["joint"]) or together(*a))
+    together, seen = optimal.together, Counter()
+    monkeypatch.setattr(optimal, "together", lambda *a: seen.update(["joint"]) or together(*a))
     for seed in range(cases):
         network, requests = small_case(seed)
         plans = brute_force(network, requests)

@@ -11,10 +11,10 @@ from anytraffic.experiments.estimates import Row, distinct, estimate
 from anytraffic.experiments.reproduce import noronha
 from anytraffic.experiments.reproduce.experiment import Experiment, Finding, Scope, Summary
 from anytraffic.routing.costs import link_costs
-from anytraffic.routing.flow_program import FlowProgram, Stream
 from anytraffic.routing.in_turn import kmb_links, spt_links
 from anytraffic.routing.live.room import Room
 from anytraffic.routing.optimal import solve
+from anytraffic.routing.optimum.flow_program import FlowProgram, Stream
 from anytraffic.routing.paths import Paths
 from anytraffic.traffic.request import Request
 

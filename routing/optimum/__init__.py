@@ -1,0 +1,3 @@
+"""The steps of the scheme `optimal`."""
+
+__all__: list[str] = []

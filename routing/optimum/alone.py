@@ -1,0 +1,118 @@
+"""The best tree of a request that has the network to itself."""
+
+import heapq
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from anytraffic.routing.bounds import (
+    SLACK_MS,
+    in_time,
+)
+from anytraffic.routing.groups import Links
+from anytraffic.routing.live.room import Room
+from anytraffic.routing.optimum.terms import Clock, Trees, check_size, measure
+from anytraffic.routing.paths import Paths
+from anytraffic.routing.plan import Label
+from anytraffic.routing.steiner import minimum_cost_path_trees
+from anytraffic.traffic.request import Request
+
+
+class Alone(NamedTuple):
+    """What is known of one request that has the network to itself, for a rate of 1."""
+
+    tree: Links | None
+    bound: float
+    proven: bool
+
+
+def each_alone(
+    room: Room, requests: Sequence[Request], order: Sequence[str], seconds_left: Clock
+) -> list[Alone]:
+    """All get a cheap tree before any gets a program, so that time running out costs little."""
+    alike = (replace(r, destinations=tuple(sorted(r.destinations)), group=None) for r in requests)
+    problems = [(room.paths(request.mbps), replace(request, mbps=1)) for request in alike]
+    cheap = {
+        (paths, request): _cheap_tree(paths, request, seconds_left)
+        for paths, request in dict.fromkeys(problems)
+        if all(paths.connected(request.source, node) for node in request.destinations)
+    }
+    solved = {key: _alone(*key, *known, order, seconds_left) for key, known in cheap.items()}
+    return [solved.get(key, Alone(None, math.inf, True)) for key in problems]
+
+
+def _alone(
+    paths: Paths,
+    request: Request,
+    tree: Links,
+    bound: float,
+    order: Sequence[str],
+    seconds_left: Clock,
+) -> Alone:
+    """The program is spared if `tree` is fast enough, and costs no more than the lower `bound`."""
+    from anytraffic.routing.optimum.flow_program import FlowProgram, Result, Stream
+
+    def minimise(quantity: str, max_delay_ms: float, no_dearer_than: Links = ()) -> Result:
+        if seconds_left() <= 0:
+            return Result(None, 0.0, False)
+        check_size(paths, [request])
+        program = FlowProgram([Stream(request, paths, max_delay_ms)], [1], {})
+        if no_dearer_than:
+            program.limit("cost", measure("cost", paths, no_dearer_than))
+        return program.minimise(quantity, seconds_left())
+
+    quick = _fastest(paths, request) if "delay" in order or request.max_delay_ms else ()
+    if not in_time(request, least := measure("delay", paths, quick)):
+        return Alone(None, math.inf, True)
+    most = least if order[0] == "delay" else request.max_delay_ms or math.inf
+    if measure("delay", paths, tree) > most + SLACK_MS:
+        tree = quick
+    if not (proven := bound == measure("cost", paths, tree)):
+        found = minimise("cost", most)
+        tree = _better("cost", paths, tree, found.trees)
+        bound, proven = max(bound, found.bound), found.proven
+    delay = measure("delay", paths, tree)
+    if proven and order[-1] == "delay" and delay > least + SLACK_MS:
+        found = minimise("delay", delay, tree)
+        tree, proven = _better("delay", paths, tree, found.trees), found.proven
+    return Alone(tree, least if order[0] == "delay" else bound, proven)
+
+
+def _better(quantity: str, paths: Paths, tree: Links, found: Trees | None) -> Links:
+    rivals = [tree, *filter(None, found or ())]
+    return min(rivals, key=lambda rival: measure(quantity, paths, rival))
+
+
+def _fastest(paths: Paths, request: Request) -> Links:
+    """The tree of least delay. `Paths` would round the delays, and a proof allows no rounding."""
+    parents: dict[int, int] = {}
+    heap = [(0.0, request.source, request.source)]
+    while heap:
+        delay, node, parent = heapq.heappop(heap)
+        if node not in parents:
+            parents[node] = parent
+            for neighbour in paths.out[node].keys() - parents.keys():
+                later = delay + paths.network.link_at[node, neighbour].latency_ms
+                heapq.heappush(heap, (later, neighbour, node))
+    return Label.tree(request.source, parents, request.destinations).links
+
+
+def _cheap_tree(paths: Paths, request: Request, seconds_left: Clock) -> tuple[Links, float]:
+    """A cheap tree whatever its delay, and a cost below which there is none: mostly its own."""
+    from anytraffic.routing.exact import ASCENT_STEPS, exact_tree
+    from anytraffic.routing.kernels.ascent import dual_ascent
+
+    source, members = request.source, request.destinations
+    two_way = len(paths.costs) == len(paths.network.link_at)  # `exact_tree` needs that
+    if two_way and len(members) > 1 and seconds_left() > 0:
+        proof = exact_tree(paths, source, members, seconds_left)
+        return proof.links, proof.bound
+    [tree] = minimum_cost_path_trees(paths, [(source, members)])
+    bound = max(paths.cost(source, member) for member in members)
+    if len(members) > 1 and seconds_left() > 0:
+        ascent = dual_ascent(paths.graph, source, np.array(members, np.int64), ASCENT_STEPS)
+        bound = max(bound, int(ascent[0]))
+    return tree, bound

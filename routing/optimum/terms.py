@@ -1,0 +1,56 @@
+"""What the steps of `optimal` share: the objectives, a solution, and the limit of size."""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+from anytraffic.routing.bounds import (
+    tree_delay_ms,
+)
+from anytraffic.routing.groups import Links
+from anytraffic.routing.paths import Paths
+from anytraffic.topo.errors import InputError
+from anytraffic.traffic.request import Request
+
+MAX_VARIABLES = 400_000
+"""Destinations times hops, summed over the streams of one program."""
+
+Clock = Callable[[], float]
+"""Gives the seconds that are left."""
+Trees = list[Links | None]
+
+
+class Solution(NamedTuple):
+    status: str
+    """`optimal`; `feasible`, with a gap; `infeasible`, proven so; or `timed out`, with neither
+    trees for all nor a proof that there are none."""
+    trees: Trees
+    """None for a request that is left out."""
+    bound: float
+    """No plan for all the requests is better by the first objective."""
+    fewest_blocked: bool = True
+    """Whether it is proven that no plan leaves out fewer requests."""
+
+
+def value_of(quantity: str, paths: Paths, requests: Sequence[Request], trees: Trees) -> float:
+    """The `cost` or `delay` of equation 1, or the number of requests that are `blocked`."""
+    if quantity == "blocked":
+        return trees.count(None)
+    pairs = zip(requests, trees, strict=True)
+    return math.fsum(r.mbps * measure(quantity, paths, tree) for r, tree in pairs if tree)
+
+
+def measure(quantity: str, paths: Paths, tree: Links) -> float:
+    if quantity == "delay":
+        return tree_delay_ms(paths.network, tree)
+    return sum(paths.costs[hop] for hop in tree)
+
+
+def check_size(paths: Paths, requests: Sequence[Request]) -> None:
+    size = len(paths.costs) * sum(len(request.destinations) for request in requests)
+    if size > MAX_VARIABLES:
+        raise InputError(
+            f"optimal: {len(requests):,} request(s) must be solved in one program, which would "
+            f"have {size:,} variables, over the limit of {MAX_VARIABLES:,}; "
+            "plan fewer requests, or use kmb or alternate"
+        )
