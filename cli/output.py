@@ -61,7 +61,7 @@ def print_counts(
             line.append(count)
     print_table(["scheme", *Counts._fields, *["blocked"] * any(blocked)], lines)
     if any(blocked):
-        no_gain = ", so a scheme that has any is given no gain" if gains else ""
+        no_gain = ", so no gain is given where either side has any" if gains else ""
         print(f"Blocked requests are in none of the counts{no_gain}.")
     for row in rows:
         if row["ways_too_long"]:

@@ -8,6 +8,7 @@ from typing import Any
 from anytraffic.dataplane.case import Case
 from anytraffic.dataplane.counts import Counts, gain_percent
 from anytraffic.experiments.estimates import Row
+from anytraffic.experiments.notices import notices, shortfalls
 from anytraffic.routing.metrics import extremes
 from anytraffic.routing.options import UNICAST_LABELS
 from anytraffic.topo.errors import InputError
@@ -41,24 +42,37 @@ def _figures(case: Case, scheme: str, unicast_labels: str) -> Row:
     log.info("Planning and verifying %s (%s)", scheme, unicast_labels)
     options = replace(case.options, unicast_labels=unicast_labels)
     built = replace(case, scheme=scheme, options=options, plan=None).build()
+    if unicast_labels == case.options.unicast_labels:  # other labels move no packet
+        for line in notices(built.plan, scheme):
+            log.warning("%s", line)
     return {
         "scheme": scheme,
         "unicast_labels": unicast_labels,
         **built.counts._asdict(),
         "ways_too_long": built.ways_too_long,
+        **shortfalls(built.plan),
+        "status": built.plan.outcome.get("status"),
         **extremes(built.plan),
     }
 
 
 def gains(rows: Sequence[Row]) -> list[Row]:
-    """In percent, how far each count of each scheme lies below that of each baseline."""
+    """In percent, how far each count of each scheme lies below that of each baseline.
+
+    There is no gain where either side blocks requests, since serving less would pass for one.
+    """
+
+    def gain(baseline: Row, row: Row, count: str) -> float | None:
+        blocks = baseline.get("blocked") or row.get("blocked")
+        return None if blocks else gain_percent(baseline[count], row[count])
+
     return [
         {
             "scheme": row["scheme"],
             "baseline": baseline["scheme"],
             "baseline_unicast_labels": baseline.get("unicast_labels"),
         }
-        | {count: gain_percent(baseline[count], row[count]) for count in Counts._fields}
+        | {count: gain(baseline, row, count) for count in Counts._fields}
         for row in rows
         for baseline in rows
         if baseline["scheme"] in BASELINES and row["scheme"] not in BASELINES
