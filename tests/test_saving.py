@@ -20,6 +20,7 @@ from anytraffic.topo.load import load_network
 
 EXAMPLE = (EXAMPLES / "network.csv", "--demands", EXAMPLES / "demands.csv")
 DOCS = EXAMPLES.parent / "docs"
+PAGES = ("networks", "demands", "saving", "capacity", "optimal", "blocking", "alternate", "weights")
 
 
 def result(plan):
@@ -194,7 +195,7 @@ def test_demands_too_large_for_a_workbook_are_still_saved(command, tmp_path, mon
     assert (tmp_path / "demands.csv").read_bytes().count(b"\n") == 9
 
 
-@pytest.mark.parametrize("page", ["networks.md", "demands.md", "saving.md"])
+@pytest.mark.parametrize("page", [f"{name}.md" for name in PAGES])
 def test_the_commands_in_the_docs_run(command, tmp_path, monkeypatch, page):
     shutil.copytree(EXAMPLES, tmp_path / "examples")
     monkeypatch.chdir(tmp_path)
