@@ -129,6 +129,8 @@ class ModelSwitch:
         if group.watch:
             pairs = zip(group.watch, buckets, strict=True)
             buckets = tuple(bucket for port, bucket in pairs if port not in self.dead_ports)[:1]
+        if any(action.kind == "pop_mpls" for bucket in buckets[:-1] for action in bucket):
+            raise ForwardingError(f"the kernel datapath refuses a bucket after a pop: {group}")
         for bucket in buckets:
             # A bucket is an action set: one action of each kind, in an order that is fixed.
             last = {(action.kind, action.field): action for action in bucket}

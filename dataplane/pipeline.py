@@ -233,7 +233,8 @@ class Pipeline:
         """Actions that send a copy out of each port, through a group that all trees share."""
         if len(ports) == 1:
             return self._send(ports[0]), []
-        buckets = tuple(map(self._send, sorted(ports)))
+        # The host's copy comes last: Linux refuses to put an MPLS label back that it took off.
+        buckets = tuple(map(self._send, sorted(ports, reverse=True)))
         return self._through_group(node, buckets, _port_set_id(ports))
 
     def _through_group(

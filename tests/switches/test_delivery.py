@@ -81,9 +81,10 @@ def test_the_papers_largest_workload_fits(bench, encoding):
 
 @pytest.mark.core
 @pytest.mark.parametrize("encoding", ENCODINGS)
-def test_trees_deliver_with_the_links_delay(bench, encoding):
+@pytest.mark.parametrize("scheme", ["shortest-path", "carrier"])
+def test_groups_deliver_with_the_links_delay(bench, scheme, encoding):
     requests = tuple(papers_workload(bench.network, 4))
-    report = check_run(bench, Case(bench.network, requests, "carrier", encoding), seconds=0)
+    report = check_run(bench, Case(bench.network, requests, scheme, encoding), seconds=0)
     if IN_GUEST:
         assert report["datapath"] == "kernel" and "system@" in run("ovs-dpctl", "show").stdout
     plan = Plan.from_document(report, bench.network)
