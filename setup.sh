@@ -39,7 +39,7 @@ if [ $system = yes ]; then
     [[ " ${packages[*]} " != *" openvswitch-switch "* ]] || packages+=(libjemalloc2)
     # The tests of the pages take whichever of these browsers is there.
     if [ $lock = requirements/test.txt ] && [ -z "$(type -P $(<tests/browsers.txt))" ]; then
-        if grep -qs '^ID.*ubuntu' /etc/os-release; then packages+=(chromium-browser); else packages+=(chromium); fi
+        if grep -qs '^ID=ubuntu' /etc/os-release; then packages+=(chromium-browser); else packages+=(chromium); fi
     fi
 fi
 

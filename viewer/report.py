@@ -36,7 +36,6 @@ def save_run_page(folder: Path, reports: Sequence[dict[str, Any]]) -> None:
     network = Network.from_document(last["topology"])
     results = [result_of_run(report, network) for report in reports]
     sections = plan_sections(results, gains(reports), "Entries were counted in the switches.")
-    sections[0].parts.insert(0, verdict(results))
     facts = case_facts(last) | {
         "Datapath": f"Open vSwitch, {last['datapath']}",
         "Link rate, Mbit/s": last["link_mbps"] or "not limited",
@@ -44,7 +43,8 @@ def save_run_page(folder: Path, reports: Sequence[dict[str, Any]]) -> None:
     }
     sections += [*run_sections(results), provenance(last["command"], facts, last)]
     lead = f"{summary(results, last)}, on Open vSwitch's {last['datapath']} datapath."
-    _save(folder, sections, kind="a run on real switches", title=network.name, lead=lead)
+    kind = "a run on real switches"
+    _save(folder, sections, kind=kind, title=network.name, lead=lead, verdict=verdict(results))
 
 
 def save_comparison_page(
@@ -82,7 +82,7 @@ def page_text(sections: Sequence[Section], **headings: Any) -> str:
     return render_page("report.html", "report.js", sections=sections, data=data, **headings).html
 
 
-def _save(folder: Path, sections: Sequence[Section], **headings: str) -> None:
+def _save(folder: Path, sections: Sequence[Section], **headings: Any) -> None:
     from anytraffic.viewer.pictures import svg_file
 
     files: dict[Path, str | bytes] = {folder / PAGE: page_text(sections, **headings)}

@@ -68,7 +68,7 @@ def test_the_report_has_the_streams_the_scenario_and_the_datapath(results, page)
     report = json.loads((results / "report.json").read_text())
     page.set_content((results / "report.html").read_text())
     rows = [row.split("\t") for row in page.locator("tbody tr").all_inner_texts()]
-    assert ("passed" in page.inner_text(".verdict")) == (report["failures"] == [])
+    assert ("passed" in page.inner_text("header .verdict")) == (report["failures"] == [])
     assert len(report["streams"]) == 3
     for stream in report["streams"]:
         ends = [stream["source"], stream["destination"], stream["group"] or "\u2013"]
