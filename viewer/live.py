@@ -10,6 +10,7 @@ from anytraffic.controller import client
 from anytraffic.dataplane.counts import Counts
 from anytraffic.dataplane.emulation import ledger
 from anytraffic.dataplane.emulation.dumps import Counted, read_entries, read_trunks
+from anytraffic.dataplane.emulation.links import set_link
 from anytraffic.dataplane.rules import Entry, Purpose, Rule
 from anytraffic.routing.plan import Label, Plan
 from anytraffic.topo.errors import AnyTrafficError, InputError
@@ -30,7 +31,7 @@ _LONGEST_SAMPLE_SECONDS = 5.0
 
 
 class LinkMeter:
-    """Turns the kernel's byte counters into rates."""
+    """Turns the ports' byte counters into rates."""
 
     def __init__(self, network: Network) -> None:
         self._network = network
@@ -73,7 +74,7 @@ class LiveView:
             ("GET", "entries"): self._entries,
             ("POST", "join"): lambda body: self._ask("POST", "/join", body),
             ("POST", "leave"): lambda body: self._ask("POST", "/leave", body),
-            ("POST", "links"): lambda body: self._ask("POST", "/links", body),
+            ("POST", "links"): self._set_link,
         }
 
     def page(self) -> Page:
@@ -99,6 +100,16 @@ class LiveView:
     def _links(self, _: Document) -> Document:
         self._require_running()
         return {"links": self._meter.links()}
+
+    def _set_link(self, body: Document) -> Document:
+        if self._record.get("links") != "patch":
+            return self._ask("POST", "/links", body)
+        # The controller cannot turn a patch port off. It notices when one is removed.
+        self._require_running()
+        if [type(body.get(name)) for name in ("a", "b", "up")] != [str, str, bool]:
+            raise InputError("'a' and 'b' must be names, and 'up' true or false")
+        set_link(self._network, self._network.find_hop(body["a"], body["b"]), body["up"])
+        return {}
 
     def _summary(self, _: Document) -> Document:
         """`version` changes whenever the plan does."""

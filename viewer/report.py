@@ -38,6 +38,7 @@ def save_run_page(folder: Path, reports: Sequence[dict[str, Any]]) -> None:
     sections = plan_sections(results, gains(reports), "Entries were counted in the switches.")
     facts = case_facts(last) | {
         "Datapath": f"Open vSwitch, {last['datapath']}",
+        "Links": last["link_kind"],
         "Link rate, Mbit/s": last["link_mbps"] or "not limited",
         "Link delay, ms": last["link_delay_ms"] or "none added",
     }

@@ -3,12 +3,15 @@
 import json
 import re
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from ipaddress import IPv4Address
+from itertools import chain
 from typing import NamedTuple
 
+from anytraffic.dataplane.emulation import ledger
 from anytraffic.dataplane.emulation.system import run
-from anytraffic.dataplane.emulation.wiring import trunk_interface
+from anytraffic.dataplane.emulation.wiring import interface_name, trunk_interface
 from anytraffic.dataplane.rules import (
     CONTROLLER,
     ETH_IP,
@@ -65,7 +68,7 @@ class Counted(NamedTuple):
 
 
 class Trunk(NamedTuple):
-    """One direction of a link, by the kernel's count."""
+    """One direction of a link, by its sender's count."""
 
     up: bool
     sent_bytes: int
@@ -81,13 +84,23 @@ def read_entries(node: int) -> list[Counted]:
 
 
 def read_trunks(network: Network) -> dict[Hop, Trunk]:
-    links = json.loads(run("ip", "-json", "-stats", "link", "show"))
-    found = {
-        link["ifname"]: Trunk(link["operstate"] == "UP", link["stats64"]["tx"]["bytes"])
-        for link in links
-    }
+    if ledger.read().get("links") == "patch":
+        with ThreadPoolExecutor(4) as pool:
+            found = dict(chain.from_iterable(pool.map(_patch_ports, range(len(network)))))
+    else:
+        found = {
+            link["ifname"]: Trunk(link["operstate"] == "UP", link["stats64"]["tx"]["bytes"])
+            for link in json.loads(run("ip", "-json", "-stats", "link", "show"))
+        }
     gone = Trunk(False, 0)
     return {hop: found.get(trunk_interface(network, hop), gone) for hop in network.link_at}
+
+
+def _patch_ports(node: int) -> list[tuple[str, Trunk]]:
+    """Only Open vSwitch knows of a patch port. One that has been cut does not exist."""
+    dump = run("ovs-ofctl", "-O", "OpenFlow13", "--no-names", "dump-ports", switch_name(node))
+    ports = re.findall(r"port +(\d+):.*\s+tx pkts=\d+, bytes=(\d+)", dump)
+    return [(interface_name(node, int(port)), Trunk(True, int(sent))) for port, sent in ports]
 
 
 def parse_flows(dump: str) -> Iterator[Counted]:

@@ -232,10 +232,28 @@ def test_every_entry_is_read_back_as_it_was_planned(testbed, scheme, encoding, p
 
 
 def test_view_ends_with_the_testbed(testbed, page):
-    """This one comes last, since it stops the module's testbed."""
+    """No test of the module's testbed can follow this one, which stops it."""
     with running("view") as view:
         page.goto(view.stdout.readline().strip())
         expect(page.locator("#members button")).to_have_count(2)
         anytraffic("stop")
         assert view.wait(PATIENCE) == 0
     expect(page.locator(".stale #trouble")).to_contain_text("does not answer")
+
+
+@pytest.mark.slow
+def test_patch_links_are_measured_cut_and_traced_too(page, tmp_path):
+    flags = ("--links", "patch", "--seconds", 0, "--out", tmp_path)
+    with held(*hostile_files(tmp_path), *flags), running("view") as view:
+        page.goto(view.stdout.readline().strip())
+        expect(page.locator("#members button")).to_have_count(2)
+        with running(*page.inner_text("#send").split()[2:]):
+            expect(page.locator(".halos .halo:not([stroke-width='0'])")).to_have_count(2)
+        page.locator(".links > .multicast").first.click()
+        page.click("#cut")
+        expect(page.locator(".links > .down")).to_have_count(1)
+        eventually(lambda: marked_links(page, "multicast") == {(A, E), (E, D), (D, C), (C, B)})
+        trace = json.loads(anytraffic("trace", A, GROUP, "--json").stdout)
+        assert (trace["links_down"], trace["delivered_to"]) == ([[A, B]], [C, B])
+        page.click("#cut")
+        eventually(lambda: status()["links_down"] == [])
