@@ -234,7 +234,7 @@ class Pipeline:
         if len(ports) == 1:
             return self._send(ports[0]), []
         # The host's copy comes last: Linux refuses to put an MPLS label back that it took off.
-        buckets = tuple(map(self._send, sorted(ports, reverse=True)))
+        buckets = tuple(map(self._send, sorted(ports, key=lambda p: (p == HOST_PORT, p))))
         return self._through_group(node, buckets, _port_set_id(ports))
 
     def _through_group(
