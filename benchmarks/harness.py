@@ -1,6 +1,7 @@
 """What the rows share: their results, and ways to time a function or a command."""
 
 import gc
+import math
 import statistics
 import subprocess
 import sys
@@ -20,7 +21,7 @@ class Settings(NamedTuple):
 
 
 class Line(NamedTuple):
-    """A figure of which less is better, and the peer's."""
+    """A figure of ours, and the peer's."""
 
     work: str
     unit: str
@@ -28,7 +29,16 @@ class Line(NamedTuple):
     peer: str | None = None
     theirs: float | None = None
     target: float | None = None
-    """The lowest ratio of `theirs` to `ours` that will do."""
+    """The lowest `ratio` that will do."""
+    more_is_better: bool = False
+
+    @property
+    def ratio(self) -> float | None:
+        """How many times better than the peer's our figure is."""
+        if self.theirs is None:
+            return None
+        over, under = (self.ours, self.theirs) if self.more_is_better else (self.theirs, self.ours)
+        return over / under if under else math.inf
 
 
 def median_seconds(sides: Sequence[Callable[[], object]], repeats: int) -> list[float]:

@@ -19,6 +19,13 @@ ROWS = {
     "steinlib": "how far each algorithm is above the optimum on SteinLib B and C",
     "scale": "time and memory of planning at ten times the size",
     "weights": "500 generations of the genetic algorithm on 100 nodes, against a minute",
+    "install": "installing 70,000 entries, against ovs-ofctl (root)",
+    "start": "bringing a network up and down, against stock Mininet (root)",
+    "streams": "the cost of senders and receivers, against iperf 2 (root)",
+    "datapath": "the highest rate and ping across Cost266, against stock Mininet (root)",
+    "join": "the time of one join, with few requests and with many (root)",
+    "failover": "what a cut link costs, with and without protection (root)",
+    "commands": "the time of --help and of the launcher (root)",
 }
 
 
@@ -42,7 +49,7 @@ def main() -> int:
     settings = Settings(arguments.repeats, arguments.steinlib)
 
     print(f"{os.cpu_count()} cores, {platform.platform()}, Python {platform.python_version()}")
-    print("Figures are medians. The ratio is the peer's figure over ours.")
+    print("Figures are medians. A ratio above 1 means that ours is the better one.")
     status = 0
     for name in arguments.rows or ROWS:
         print(f"\n{name}: {ROWS[name]}", flush=True)
@@ -63,10 +70,15 @@ def _cells(line: Line) -> list[str | None]:
 
     verdict = None
     if line.target is not None:
-        met = line.theirs is not None and line.theirs >= line.target * line.ours
+        met = line.ratio is not None and line.ratio >= line.target
         verdict = f"{line.target:.3g}: {'met' if met else 'MISSED'}"
-    ratio = line.theirs / line.ours if line.theirs is not None and line.ours else None
-    return [line.work, line.peer, line.unit, *map(number, (line.ours, line.theirs, ratio)), verdict]
+    return [
+        line.work,
+        line.peer,
+        line.unit,
+        *map(number, (line.ours, line.theirs, line.ratio)),
+        verdict,
+    ]
 
 
 if __name__ == "__main__":

@@ -31,7 +31,7 @@ def sweep() -> None:
 def leftovers() -> list[str]:
     """In words, what there is to remove."""
     found: dict[str, Sized] = {
-        "processes": _marked_processes(),
+        "processes": marked_processes(),
         "interfaces": wiring.our_interfaces(),
         "bridges": bridges.our_bridges() if daemons.database_answers() else [],
     }
@@ -46,7 +46,7 @@ def _remove_bridges() -> None:
     daemons.stop_ours()
 
 
-def _marked_processes() -> list[int]:
+def marked_processes() -> list[int]:
     """The processes that carry the testbed's token: those we started, and their offspring."""
     token = ledger.read().get("token")
     if token is None:
@@ -62,7 +62,7 @@ def _marked_processes() -> list[int]:
 
 def _end_processes() -> None:
     def signal_all(*numbers: int) -> bool:
-        pids = _marked_processes()
+        pids = marked_processes()
         for pid in pids:
             for number in numbers:
                 with suppress(ProcessLookupError):
@@ -72,4 +72,4 @@ def _end_processes() -> None:
     signal_all(signal.SIGTERM, signal.SIGHUP, signal.SIGCONT)  # a shell heeds only the hang-up
     gone = wait_until(signal_all, 2) or wait_until(lambda: signal_all(signal.SIGKILL), 10)
     if not gone:
-        raise AnyTrafficError(f"these processes do not end: {_marked_processes()}")
+        raise AnyTrafficError(f"these processes do not end: {marked_processes()}")

@@ -9,6 +9,7 @@ import logging
 import os
 import shutil
 import signal
+from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
 
@@ -47,7 +48,7 @@ def database_answers() -> bool:
     return succeeds("ovs-vsctl", "--timeout=10", "list-br")
 
 
-def ensure_running() -> None:
+def ensure_running(tuned: bool = True) -> None:
     """Leave running daemons as they are, or else start our own."""
     with signals_put_off():
         if not database_answers():
@@ -61,13 +62,13 @@ def ensure_running() -> None:
             _start(SERVER, str(DATABASE), f"--remote=punix:{SOCKET_FOLDER}/db.sock")
             run("ovs-vsctl", "--no-wait", "init")
         if is_ours(SERVER) and not pid_of(SWITCH):
-            _start(SWITCH)
+            _start(SWITCH, environment=_allocator() if tuned else ())
 
 
-def _start(daemon: str, *arguments: str) -> None:
+def _start(daemon: str, *arguments: str, environment: Iterable[str] = ()) -> None:
     quiet = ("-vconsole:off", "-vsyslog:off", "-vfile:warn")
     files = (f"--log-file={OVS_FOLDER}/{daemon}.log", "--pidfile")
-    run("env", *_allocator(), daemon, *arguments, *quiet, *files, "--detach")
+    run("env", *environment, daemon, *arguments, *quiet, *files, "--detach")
 
 
 def _allocator() -> list[str]:

@@ -30,6 +30,17 @@ def check_size(network: Network) -> None:
         )
 
 
+def check_names_are_free(network: Network) -> None:
+    wanted = set(wiring.all_switch_interfaces(network))
+    wanted |= set(map(switch_name, range(len(network))))
+    taken = {name for _, name in socket.if_nameindex()} | set(bridges.all_bridges())
+    if clash := sorted(wanted & taken):
+        raise AnyTrafficError(
+            f"{clash[0]} exists and is not ours, so we leave it alone: "
+            "end the Mininet or remove the bridge that has this name"
+        )
+
+
 @contextmanager
 def claim_machine() -> Iterator[dict[str, str]]:
     """Take the lock and clear up after a killed run; on leaving, remove all that we made.
@@ -73,7 +84,7 @@ class Emulation:
         _, most_files = resource.getrlimit(resource.RLIMIT_NOFILE)
         resource.setrlimit(resource.RLIMIT_NOFILE, (min(most_files, 2**16), most_files))
         daemons.ensure_running()
-        self._check_names_are_free()
+        check_names_are_free(network)
         self.datapath = bridges.choose_datapath(datapath)
         log.info(
             "Starting %d switches, %d links and %d hosts on the %s datapath",
@@ -95,16 +106,6 @@ class Emulation:
             datapath=self.datapath,
             links=self.links,
         )
-
-    def _check_names_are_free(self) -> None:
-        wanted = set(wiring.all_switch_interfaces(self.network))
-        wanted |= set(map(switch_name, range(len(self.network))))
-        taken = {name for _, name in socket.if_nameindex()} | set(bridges.all_bridges())
-        if clash := sorted(wanted & taken):
-            raise AnyTrafficError(
-                f"{clash[0]} exists and is not ours, so we leave it alone: "
-                "end the Mininet or remove the bridge that has this name"
-            )
 
     def _add_bridges(self, nodes: list[int]) -> None:
         with signals_put_off():

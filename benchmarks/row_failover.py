@@ -1,0 +1,62 @@
+"""What a cut link costs the worst-off receiver of an HD stream that crosses it."""
+
+import statistics
+from collections.abc import Iterator
+from contextlib import nullcontext
+
+from harness import Line, NotMeasured, Settings
+from switches import COST266, controller_stopped, lisbons_group, testbed
+
+from anytraffic.dataplane.case import Case
+from anytraffic.dataplane.emulation.links import set_link
+from anytraffic.dataplane.emulation.system import wait_until
+from anytraffic.experiments.testbed import Bench
+from anytraffic.topo.network import Hop
+from anytraffic.traffic.generator import Generator, Stream
+from anytraffic.traffic.workload import papers_workload
+
+GROUP = lisbons_group()
+# What is installed beside the stream, the encoding, the protection, whether the controller runs.
+CASES = {
+    "bypass, MPLS, controller stopped": (4, "mpls", "link", False),
+    "bypass, VLAN, controller stopped": (4, "vlan", "link", False),
+    "bypass, then repair": (4, "vlan", "link", True),
+    "bypass, then repair, 5,550 requests": (150, "mpls", "link", True),
+    "repair alone": (4, "mpls", "none", True),
+    "repair alone, 5,550 requests": (150, "mpls", "none", True),
+}
+
+
+def measure(settings: Settings) -> Iterator[Line]:
+    with testbed() as bench:
+        for work, (per_node, encoding, protect, runs) in CASES.items():
+            requests = (GROUP, *papers_workload(COST266, per_node))
+            bench.install(Case(COST266, requests, encoding=encoding, protect=protect))
+            hops = [COST266.find_hop(*link) for link in bench.state()["requests"][0]["links"]]
+            costs = [_cut(bench, hop, runs) for hop in hops[: settings.repeats or 5]]
+            limit = 50 if protect == "link" else 500
+            yield Line(work, "ms", statistics.median(costs), "the limit", limit, 1)
+            yield Line("  the worst cut", "ms", max(costs), "the limit", limit)
+
+
+def _cut(bench: Bench, hop: Hop, controller_runs: bool) -> float:
+    """All that is lost from the cut until the link is back, in milliseconds of the stream."""
+    with Generator(bench.emulation.host_pids, patience_seconds=0.5) as generator:
+        stream = generator.stream(GROUP, 20000, 600)
+        with generator.in_background([stream]) as stop:
+            _await_flow(stream)
+            with nullcontext() if controller_runs else controller_stopped(bench):
+                set_link(COST266, hop, up=False)
+                _await_flow(stream)
+            wait_until(lambda: bench.call("GET", "/summary")["links_down"], 30)
+            bench.restore_links()
+            bench.state()
+            stop.set()
+    lost = max(stream.sent - tally.received for tally in stream.tallies.values())
+    return 1000 * lost * stream.interval_seconds
+
+
+def _await_flow(stream: Stream) -> None:
+    later, tallies = range(stream.sent + 1, stream.packets), stream.tallies.values()
+    if not wait_until(lambda: all(tally.received_within(later) > 100 for tally in tallies), 30):
+        raise NotMeasured("the stream did not come back")
