@@ -16,6 +16,7 @@ from anytraffic.experiments.saved_plans import (
     with_saved_requests,
     with_saved_routes,
 )
+from anytraffic.routing.own import OwnScheme
 from anytraffic.topo.errors import InputError
 from anytraffic.topo.load import open_source, read_network
 from anytraffic.topo.network import Network
@@ -71,6 +72,7 @@ def read_case(arguments: argparse.Namespace, scheme: str | None = None) -> Case:
         return _with_workload(case, arguments)
     case = with_saved_requests(case, source)
     same = (case.scheme, case.options) == (saved.scheme, saved.options)
+    same &= not isinstance(scheme, OwnScheme)  # its code may have changed since
     if same and not settings_were_edited(source):
         return with_saved_routes(case, source)
     log.warning("%s: routing its requests anew, under another scheme or options", source.path)

@@ -4,20 +4,20 @@ import argparse
 from dataclasses import fields
 from typing import Any
 
+from anytraffic.experiments.plugins import load_scheme
 from anytraffic.routing.options import Options
-from anytraffic.routing.schemes import SCHEMES, find_scheme
+from anytraffic.routing.schemes import SCHEMES
 from anytraffic.topo.errors import InputError
 
-SCHEME_NAMES = ", ".join(SCHEMES)
+SCHEME_NAMES = ", ".join([*SCHEMES, "FILE.py:FUNCTION"])
 
 
 def scheme_name(text: str) -> str:
     """An argparse type: the name of one scheme."""
     try:
-        find_scheme(text)
+        return load_scheme(text)
     except InputError as error:
         raise argparse.ArgumentTypeError(str(error)) from None
-    return text
 
 
 def scheme_names(text: str) -> list[str]:

@@ -8,9 +8,10 @@ from typing import Any
 from anytraffic.dataplane.build import Build, build, refuse_protection
 from anytraffic.routing.check import check_plan
 from anytraffic.routing.options import Options
+from anytraffic.routing.own import OwnScheme
 from anytraffic.routing.plan import Plan
 from anytraffic.routing.schemes import LABEL_FREE, route_requests
-from anytraffic.topo.network import Network
+from anytraffic.topo.network import Network, plain
 from anytraffic.traffic.request import Request
 
 
@@ -45,7 +46,8 @@ class Case:
         """What results record of the case, as JSON values."""
         return {
             "network": self.network.name,
-            "scheme": self.scheme,
+            "scheme": str(self.scheme),
+            **({"own_scheme": True} if isinstance(self.scheme, OwnScheme) else {}),
             "encoding": self.encoding,
             "protect": self.protect,
             "options": asdict(self.options),
@@ -53,8 +55,11 @@ class Case:
         }
 
     def to_document(self) -> dict[str, Any]:
-        """The whole case as JSON values."""
+        """The whole case as JSON values. A user's scheme is none, so its routes stand for it."""
         document = self.settings() | {"topology": self.network.to_document()}
+        if self.plan is None and isinstance(self.scheme, OwnScheme):
+            plan = route_requests(self.network, self.requests, self.scheme, self.options)
+            return document | plan.to_document()
         if self.plan is not None:
             return document | self.plan.to_document()
         return document | {"requests": [r.to_document(self.network) for r in self.requests]}
@@ -62,11 +67,11 @@ class Case:
     @classmethod
     def from_document(cls, document: dict[str, Any]) -> Case:
         """The inverse of `to_document`."""
-        network = Network.from_document(document["topology"])
+        network, scheme = Network.from_document(document["topology"]), document["scheme"]
         return cls(
             network,
             tuple(Request.from_document(item, network) for item in document["requests"]),
-            document["scheme"],
+            OwnScheme(plain(scheme)) if document.get("own_scheme") else scheme,
             document["encoding"],
             Options(**document["options"]),
             document["workload"],

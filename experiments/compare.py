@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
+from anytraffic.dataplane.build import Build
 from anytraffic.dataplane.case import Case
 from anytraffic.dataplane.counts import Counts, gain_percent
 from anytraffic.experiments.estimates import Row
@@ -45,9 +46,12 @@ def _figures(case: Case, scheme: str, unicast_labels: str) -> Row:
     if unicast_labels == case.options.unicast_labels:  # other labels move no packet
         for line in notices(built.plan, scheme):
             log.warning("%s", line)
+    return {"scheme": str(scheme), "unicast_labels": unicast_labels, **figures(built)}
+
+
+def figures(built: Build) -> Row:
+    """All that a comparison or a sweep says of one plan."""
     return {
-        "scheme": scheme,
-        "unicast_labels": unicast_labels,
         **built.counts._asdict(),
         "ways_too_long": built.ways_too_long,
         **shortfalls(built.plan),

@@ -18,6 +18,7 @@ from anytraffic.dataplane.emulation.system import run
 from anytraffic.experiments.captures import capturing
 from anytraffic.experiments.measure import Measurement, Traffic
 from anytraffic.experiments.notices import notices, shortfalls
+from anytraffic.experiments.plugins import file_name_part
 from anytraffic.experiments.replay import replay
 from anytraffic.experiments.store import csv_text, json_text, write_together
 from anytraffic.experiments.testbed import Bench
@@ -103,7 +104,7 @@ def report_files(folder: Path, schemes: Sequence[str], scenario: bool) -> list[d
     return [
         {table: folder / f"{table}{end}.csv" for table in tables}
         | {"report": folder / f"report{end}.json"}
-        for end in [*(f"-{scheme}" for scheme in schemes[:-1]), ""]
+        for end in [*(f"-{file_name_part(scheme)}" for scheme in schemes[:-1]), ""]
     ]
 
 

@@ -67,7 +67,9 @@ def read_settings(file: InputFile) -> Case:
         blank = Case(network, ())
         settings = {key: _get(document, key, usual) for key, usual in blank.settings().items()}
         settings["options"] = _options(settings["options"])
-        find_scheme(settings["scheme"])
+        settings["own_scheme"] = _get(document, "own_scheme", False)
+        if not settings["own_scheme"]:
+            find_scheme(settings["scheme"])
         find_encoding(settings["encoding"])
         settings["workload"] = _record(settings["workload"])
         return replace(Case.from_document(blank.to_document() | settings), network=network)

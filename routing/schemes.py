@@ -10,6 +10,7 @@ from anytraffic.routing.check import check_plan
 from anytraffic.routing.in_turn import kmb, spt
 from anytraffic.routing.optimal import optimal
 from anytraffic.routing.options import Options
+from anytraffic.routing.own import OwnScheme
 from anytraffic.routing.plan import Plan
 from anytraffic.routing.shortest_path import shortest_path
 from anytraffic.routing.steiner import steiner
@@ -36,6 +37,8 @@ LABEL_FREE = ("weights",)
 
 
 def find_scheme(name: str) -> Scheme:
+    if isinstance(name, OwnScheme):
+        return name.route
     if name not in SCHEMES:
         raise InputError(f"unknown scheme {name!r}; choose from {', '.join(SCHEMES)}")
     return SCHEMES[name]
