@@ -1,16 +1,16 @@
-"""Run one function on many cases, here or in several processes."""
+"""Run one function on many cases: here, in several processes, or on a Dask cluster."""
 
-import multiprocessing
 import os
-import signal
-import threading
-from collections.abc import Callable, Generator, Sequence
-from concurrent.futures import ProcessPoolExecutor, as_completed
-from concurrent.futures.process import BrokenProcessPool
+import pickle
+from collections.abc import Callable, Generator, Iterator, Sequence
+from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from contextlib import closing
+from itertools import islice
 from typing import TypeVar
 
-from anytraffic.topo.errors import AnyTrafficError, InputError
+from anytraffic.experiments.cluster import on_cluster
+from anytraffic.experiments.worker import Failure, Workers
+from anytraffic.topo.errors import InputError
 
 Case = TypeVar("Case")
 Result = TypeVar("Result")
@@ -23,63 +23,68 @@ def usable_cores() -> int:
     return min(cores or 1, MAX_JOBS)
 
 
+def check_jobs(jobs: int) -> None:
+    if not 1 <= jobs <= MAX_JOBS:
+        raise InputError(f"the number of jobs must lie between 1 and {MAX_JOBS}, not {jobs}")
+
+
 def map_cases(
     work: Callable[[Case], Result],
     cases: Sequence[Case],
     jobs: int = 1,
     progress: Callable[[int, int], None] = lambda done, total: None,
+    scheduler: str | None = None,
 ) -> list[Result]:
-    """The result of each case, in the order of the cases, however many `jobs` there are.
+    """The result of each case, in the order of the cases. The first error ends the run.
 
-    `work` must be a module's own function that depends on its case alone. Cases and results
-    must be picklable. The first error ends the run, and no process outlives it.
+    Otherwise as `outcomes`, except that a single job runs in this process.
     """
-    if not 1 <= jobs <= MAX_JOBS:
-        raise InputError(f"the number of jobs must lie between 1 and {MAX_JOBS}, not {jobs}")
-    jobs = min(jobs, len(cases))
+    check_jobs(jobs)
     results: dict[int, Result] = {}
     progress(0, len(cases))
-    finished = _in_processes(work, cases, jobs) if jobs > 1 else _here(work, cases)
+    here = scheduler is None and min(jobs, len(cases)) <= 1
+    finished = _here(work, cases) if here else outcomes(work, cases, jobs, scheduler)
     with closing(finished):
         for place, result in finished:
+            if isinstance(result, Failure):
+                raise result.error
             results[place] = result
             progress(len(results), len(cases))
     return [results[place] for place in range(len(cases))]
 
 
+def outcomes(
+    work: Callable[[Case], Result], cases: Sequence[Case], jobs: int, scheduler: str | None = None
+) -> Generator[tuple[int, Result | Failure], None, None]:
+    """Yield each case's place with its result or its Failure, as they finish.
+
+    They run in `jobs` processes, or else on the Dask cluster at `scheduler`. `work` must be a
+    module's own function that depends on its case alone. Cases and results must be picklable.
+    No process outlives the closing of this generator.
+    """
+    check_jobs(jobs)
+    tasks = enumerate(pickle.dumps((work, case)) for case in cases)
+    answers = _locally(tasks, jobs) if scheduler is None else on_cluster(tasks, scheduler)
+    with closing(answers):
+        for place, answer in answers:
+            yield place, pickle.loads(answer)
+
+
 def _here(
     work: Callable[[Case], Result], cases: Sequence[Case]
-) -> Generator[tuple[int, Result], None, None]:
+) -> Generator[tuple[int, Result | Failure], None, None]:
     yield from enumerate(map(work, cases))
 
 
-def _in_processes(
-    work: Callable[[Case], Result], cases: Sequence[Case], jobs: int
-) -> Generator[tuple[int, Result], None, None]:
-    others = set(multiprocessing.active_children())
-    with ProcessPoolExecutor(jobs, multiprocessing.get_context("spawn"), _start_worker) as pool:
-        try:
-            places = {pool.submit(work, case): place for place, case in enumerate(cases)}
-            for future in as_completed(places):
-                yield places[future], future.result()
-        except BrokenProcessPool:
-            raise AnyTrafficError(
-                "a worker process died; if memory ran out, try fewer --jobs"
-            ) from None
-        except BaseException:
-            for worker in set(multiprocessing.active_children()) - others:
-                worker.terminate()
-            raise
-
-
-def _start_worker() -> None:
-    """Leave Ctrl-C to the parent, and end when it does, even if it is killed."""
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    threading.Thread(target=_end_with_parent, daemon=True).start()
-
-
-def _end_with_parent() -> None:
-    parent = multiprocessing.parent_process()
-    assert parent is not None
-    parent.join()
-    os._exit(1)
+def _locally(
+    tasks: Iterator[tuple[int, bytes]], jobs: int
+) -> Generator[tuple[int, bytes], None, None]:
+    running: dict[Future[bytes], int] = {}
+    with ThreadPoolExecutor(jobs) as threads, closing(Workers()) as workers:
+        while True:
+            for place, task in islice(tasks, 2 * jobs - len(running)):
+                running[threads.submit(workers.run, task)] = place
+            if not running:
+                return
+            for future in wait(running, return_when=FIRST_COMPLETED).done:
+                yield running.pop(future), future.result()
