@@ -1,21 +1,52 @@
 """Unicast and multicast on shared labelled trees, planned and run on real OpenFlow switches.
 
-The names in `__all__` are the public API. Everything else may change between releases.
+The names in `__all__` are the public API, and docs/api.md is its manual. Everything else may
+change between releases.
 """
 
 from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from anytraffic._inputs import load_demands, load_network, random_demands
+    from anytraffic._planning import Comparison, Plan, compare, plan
+    from anytraffic._testbed import Measurement, Testbed, open_testbed
     from anytraffic.topo.errors import AnyTrafficError, InputError
+    from anytraffic.traffic.named import Demand
 
-__all__ = ["AnyTrafficError", "InputError"]
+__all__ = [
+    "AnyTrafficError",
+    "Comparison",
+    "Demand",
+    "InputError",
+    "Measurement",
+    "Plan",
+    "Testbed",
+    "compare",
+    "load_demands",
+    "load_network",
+    "open_testbed",
+    "plan",
+    "random_demands",
+]
 
 # Imported on first use, so that the command line starts without NumPy and SciPy.
-_HOMES = {"AnyTrafficError": "topo.errors", "InputError": "topo.errors"}
+_HOMES = {
+    "topo.errors": ("AnyTrafficError", "InputError"),
+    "traffic.named": ("Demand",),
+    "_inputs": ("load_demands", "load_network", "random_demands"),
+    "_planning": ("Comparison", "Plan", "compare", "plan"),
+    "_testbed": ("Measurement", "Testbed", "open_testbed"),
+}
 
+if not TYPE_CHECKING:  # or else a type checker would let any misspelt name pass
 
-def __getattr__(name: str) -> object:
-    if name not in _HOMES:
+    def __getattr__(name: str) -> object:
+        for home, names in _HOMES.items():
+            if name in names:
+                return getattr(import_module(f"anytraffic.{home}"), name)
         raise AttributeError(f"module 'anytraffic' has no attribute {name!r}")
-    return getattr(import_module(f"anytraffic.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

@@ -1,0 +1,180 @@
+"""Networks, demands, schemes and options, from the forms in which users have them."""
+
+from __future__ import annotations
+
+import difflib
+import numbers
+import os
+from collections.abc import Callable, Hashable, Iterable, Mapping
+from contextlib import suppress
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import networkx as nx
+
+from anytraffic.experiments.plugins import load_scheme
+from anytraffic.routing.options import Options
+from anytraffic.routing.own import OwnScheme
+from anytraffic.routing.schemes import SCHEMES
+from anytraffic.topo import load
+from anytraffic.topo.errors import InputError, at, shown
+from anytraffic.topo.graphs import from_networkx, to_networkx
+from anytraffic.topo.network import Network, plain
+from anytraffic.traffic.demand_formats import list_document
+from anytraffic.traffic.demands import checked_requests, read_demands
+from anytraffic.traffic.named import Demand
+from anytraffic.traffic.request import Request
+from anytraffic.traffic.workload import papers_workload
+
+File: TypeAlias = "str | os.PathLike[str]"
+NetworkLike: TypeAlias = "nx.Graph | File"
+Demands: TypeAlias = "Iterable[Demand | Mapping[str, Any]] | File"
+Scheme: TypeAlias = "str | Callable[..., Iterable[Any]]"
+
+
+def load_network(source: File) -> nx.Graph:
+    """A built-in such as `cost266`, a generator or a file, as a graph whose nodes are names."""
+    return to_networkx(Site(source).network)
+
+
+def load_demands(source: File, network: NetworkLike, *, scale: float = 1.0) -> list[Demand]:
+    """The demands in a file or a built-in such as `sndlib/polska`, with rates times `scale`."""
+    site = Site(network)
+    return site.named(read_demands(Path(source), site.network, of_kind("scale", scale, float)))
+
+
+def random_demands(
+    network: NetworkLike, *, requests: int = 150, unicast_share: float = 0.75, seed: int = 1
+) -> list[Demand]:
+    """The papers' workload: `requests` from each node, as the command line draws them."""
+    site = Site(network)
+    per_node, share = (
+        of_kind("requests", requests, int),
+        of_kind("unicast_share", unicast_share, float),
+    )
+    return site.named(papers_workload(site.network, per_node, share, of_kind("seed", seed, int)))
+
+
+class Site:
+    """A network, which also knows its nodes by their keys in the user's graph."""
+
+    def __init__(self, source: NetworkLike) -> None:
+        self._names: dict[Hashable, str] = {}
+        if isinstance(source, nx.Graph):
+            self.network: Network = from_networkx(source)
+            self._names = dict(zip(source, self.network.names, strict=True))
+        elif isinstance(source, str | os.PathLike):
+            self.network = load.load_network(source)
+        else:
+            raise InputError(
+                f"a network is a networkx graph, a name or a path, not {shown(source)}"
+            )
+
+    def name(self, node: Any) -> str:
+        """The exact name of a node, given by its key or else by its name."""
+        return self.network.names[self.network.find(str(self._renamed(node)))]
+
+    def named(self, requests: Iterable[Request]) -> list[Demand]:
+        """Demands that lead back to the same nodes, even where one's name is another's key."""
+        keys = {name: key for key, name in self._names.items() if self._renamed(name) != name}
+        rows = (request.to_document(self.network) for request in requests)
+        return [
+            Demand(
+                keys.get(row["source"], row["source"]),
+                [keys.get(name, name) for name in row["destinations"]],
+                row["mbps"],
+                group=row["group"],
+                max_delay_ms=row["max_delay_ms"],
+            )
+            for row in rows
+        ]
+
+    def requests(self, demands: Demands) -> tuple[Request, ...]:
+        """The demands, checked as those of a file are."""
+        if isinstance(demands, str | os.PathLike):
+            return tuple(read_demands(Path(demands), self.network))
+        if hasattr(demands, "columns") and hasattr(demands, "to_dict"):  # a pandas DataFrame
+            demands = demands.to_dict("records")
+        with at("demands"):
+            if isinstance(demands, Mapping) or not isinstance(demands, Iterable):
+                raise InputError(f"expected a list of them, or a path, not {shown(demands)}")
+            listing = list_document(list(map(self._row, demands)), "demands")
+            listing.records = [(at_, self._by_name(record)) for at_, record in listing.records]
+            return tuple(checked_requests(listing, self.network))
+
+    def _row(self, demand: Any) -> Any:
+        row = vars(demand) if isinstance(demand, Demand) else demand
+        if not isinstance(row, Mapping):
+            return row
+        return {key: value for key, value in row.items() if not _is_missing(value)}
+
+    def _by_name(self, record: dict[str, Any]) -> dict[str, Any]:
+        found = {field: (_plain_number(value), unit) for field, (value, unit) in record.items()}
+        if "source" in record:
+            found["source"] = self._renamed(found["source"][0]), ""
+        if "destinations" in record:
+            given = found["destinations"][0]
+            nodes = self._renamed(given)  # a tuple may be one node, as in a grid
+            if isinstance(nodes, Iterable) and not isinstance(nodes, str | Mapping):
+                nodes = sorted(nodes, key=str) if isinstance(nodes, set | frozenset) else nodes
+                nodes = [self._renamed(node) for node in nodes]
+            elif nodes is not given:
+                nodes = [nodes]
+            found["destinations"] = nodes, ""
+        return found
+
+    def _renamed(self, node: Any) -> Any:
+        with suppress(TypeError):  # what cannot be hashed is no key
+            return self._names.get(node, node)
+        return node
+
+
+def _is_missing(value: Any) -> bool:
+    """Whether it is one of the ways in which pandas leaves a cell empty."""
+    is_nan = isinstance(value, numbers.Real) and value != value
+    return value is None or is_nan or type(value).__name__ == "NAType"
+
+
+def _plain_number(value: Any) -> Any:
+    """NumPy's numbers as Python's."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        return value
+    return int(value) if isinstance(value, numbers.Integral) else float(value)
+
+
+def of_kind(name: str, value: Any, kind: type) -> Any:
+    value = _plain_number(value)
+    if kind is float and type(value) is int:
+        return float(value)
+    if not isinstance(value, kind) or (isinstance(value, bool) and kind is not bool):
+        raise InputError(f"{name} must be of type {kind.__name__}, not {shown(value)}")
+    return value
+
+
+def options_of(given: Mapping[str, Any]) -> Options:
+    defaults = asdict(Options())
+    for name in given:
+        if name not in defaults:
+            near = difflib.get_close_matches(name, defaults, n=1)
+            hint = f"did you mean {near[0]!r}?" if near else f"there are {', '.join(defaults)}"
+            raise InputError(f"unknown option {shown(name)}; {hint}")
+    return Options(**{name: of_kind(name, given[name], type(defaults[name])) for name in given})
+
+
+def scheme_of(scheme: Scheme, name: str | None = None) -> str:
+    """The scheme as `Case` takes it. A user's function never passes for a built-in."""
+    if isinstance(scheme, str):
+        found = load_scheme(str(scheme))
+        if name in (None, scheme):
+            return found
+        if not isinstance(found, OwnScheme):
+            raise InputError(f"the built-in scheme {scheme!r} cannot be named {shown(name)}")
+        function = found.function
+    elif callable(scheme):
+        function = scheme
+        name = name or getattr(getattr(scheme, "func", scheme), "__name__", type(scheme).__name__)
+    else:
+        raise InputError(f"a scheme is a name or a function, not {shown(scheme)}")
+    name = plain(str(name))
+    return OwnScheme(f"own:{name}" if name in SCHEMES else name, function)

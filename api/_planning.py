@@ -1,0 +1,214 @@
+"""Plan and compare. None of this needs root, Mininet, os-ken or Open vSwitch."""
+
+from __future__ import annotations
+
+import copy
+import logging
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import networkx as nx
+
+from anytraffic._inputs import (
+    Demands,
+    File,
+    NetworkLike,
+    Scheme,
+    Site,
+    of_kind,
+    options_of,
+    scheme_of,
+)
+from anytraffic.dataplane.build import Build
+from anytraffic.dataplane.case import Case
+from anytraffic.dataplane.counts import kind_of
+from anytraffic.experiments import compare as comparing
+from anytraffic.experiments.notices import notices
+from anytraffic.experiments.plans import save_plan
+from anytraffic.routing.metrics import link_loads, switch_states
+from anytraffic.topo.errors import InputError, shown
+from anytraffic.topo.graphs import to_networkx
+from anytraffic.topo.network import switch_name
+
+log = logging.getLogger(__name__)
+
+Table: TypeAlias = list[dict[str, Any]]
+"""Rows with the same keys, which `pandas.DataFrame` takes as they are."""
+
+
+class Plan:
+    """Routes and rules, proven on the model switch. `plan` makes one; it never changes."""
+
+    def __init__(self, site: Site, case: Case, built: Build) -> None:
+        self._site, self._case, self._built = site, case, built
+
+    def __repr__(self) -> str:
+        counts = ", ".join(f"{name}={value}" for name, value in self.counts.items())
+        return f"<Plan of {self._case.network.name} under {self.scheme}: {counts}>"
+
+    @property
+    def scheme(self) -> str:
+        return str(self._case.scheme)
+
+    @property
+    def graph(self) -> nx.Graph:
+        """The network, with names as nodes."""
+        return to_networkx(self._case.network)
+
+    @property
+    def counts(self) -> dict[str, float]:
+        """`states`, `label_entries`, `flow_entries`, `total_entries` and `bandwidth_mbps`."""
+        return self._built.counts._asdict()
+
+    @property
+    def outcome(self) -> dict[str, Any]:
+        """What the scheme has to tell, such as whether `optimal` proved its optimum."""
+        return copy.deepcopy(dict(self._built.plan.outcome))
+
+    @property
+    def requests(self) -> Table:
+        """A row for each demand, in their order, with its labels and the links that it crosses."""
+        items = self._built.plan.to_document()["requests"]
+        return [
+            {"request": number}
+            | {
+                key: item[key]
+                for key in ("source", "destinations", "mbps", "group", "max_delay_ms")
+            }
+            | {"labels": item["labels"], "links": list(map(tuple, item["links"]))}
+            | {"blocked": item.get("blocked")}
+            for number, item in enumerate(items, 1)
+        ]
+
+    @property
+    def labels(self) -> Table:
+        """A row for each labelled path or tree."""
+        items = self._built.plan.to_document()["labels"]
+        return [
+            {"label": number}
+            | {key: item[key] for key in ("root", "members", "exits", "merged")}
+            | {"native": label.native, "states": label.states}
+            | {"links": list(map(tuple, item["links"]))}
+            for number, (label, item) in enumerate(zip(self._built.plan.labels, items, strict=True))
+        ]
+
+    @property
+    def switches(self) -> Table:
+        """A row for each switch, with its share of the states and entries."""
+        states, rows = switch_states(self._built.plan), []
+        for node, name in enumerate(self._case.network.names):
+            sizes = {"label": 0, "other": 0, "bucket": 0}
+            for kind, size in map(kind_of, self._built.tables.switches[node].values()):
+                sizes[kind] += size
+            rows.append(
+                {
+                    "node": name,
+                    "switch": switch_name(node),
+                    "states": states[node],
+                    "label_entries": sizes["label"],
+                    "flow_entries": sizes["label"] + sizes["other"],
+                    "total_entries": sum(sizes.values()),
+                }
+            )
+        return rows
+
+    @property
+    def links(self) -> Table:
+        """A row for each direction of each link, with its load."""
+        network, loads = self._case.network, link_loads(self._built.plan)
+        return [
+            {"source": network.names[a], "target": network.names[b]}
+            | {"mbps": loads.get((a, b), 0.0), "capacity_mbps": link.capacity_mbps}
+            for (a, b), link in network.link_at.items()
+        ]
+
+    def save(self, folder: File, *, overwrite: bool = False) -> None:
+        """Write what `anytraffic plan --out` does. Other commands take the plan.json."""
+        save_plan(self._case, self._built, Path(folder), overwrite)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Comparison:
+    schemes: Table
+    """A row for each scheme: the five counts, what is blocked, the stretch and the hot spots."""
+    other_baselines: Table
+    """The same for the strongest baseline, under the other ways of labelling unicast."""
+    gains: Table
+    """In percent, how far each scheme's counts lie below each baseline's."""
+
+
+def plan(
+    network: NetworkLike,
+    demands: Demands,
+    *,
+    scheme: Scheme = "anytraffic",
+    encoding: str = "mpls",
+    protect: str = "none",
+    capacity_mbps: float | None = None,
+    **options: Any,
+) -> Plan:
+    """Route the demands, make the rules and verify them.
+
+    `scheme` is a name as the command line takes it, or your own function. `options` are the
+    routing flags of `anytraffic plan`, with underscores: `unicast_labels="merged"`.
+    """
+    site = Site(network)
+    case = _case(site, demands, encoding, protect, capacity_mbps, options)
+    case = replace(case, scheme=scheme_of(scheme))
+    built = case.build()
+    for line in notices(built.plan, case.scheme):
+        log.warning("%s", line)
+    return Plan(site, case, built)
+
+
+def compare(
+    network: NetworkLike,
+    demands: Demands,
+    *,
+    schemes: Iterable[Scheme] | Mapping[str, Scheme] = (
+        "shortest-path",
+        "steiner",
+        "anytraffic",
+        "carrier",
+    ),
+    encoding: str = "mpls",
+    protect: str = "none",
+    capacity_mbps: float | None = None,
+    **options: Any,
+) -> Comparison:
+    """Plan the same demands under several schemes. A mapping gives your functions their names."""
+    if isinstance(schemes, Mapping):
+        names = [scheme_of(scheme, name) for name, scheme in schemes.items()]
+    elif isinstance(schemes, Iterable) and not isinstance(schemes, str):
+        names = [scheme_of(scheme) for scheme in schemes]
+    else:
+        raise InputError(f"schemes must be a list or a mapping, not {shown(schemes)}")
+    if not names:
+        raise InputError("there is no scheme to compare")
+    if twice := [name for name in names if names.count(name) > 1]:
+        raise InputError(f"two schemes are named {shown(twice[0])}; name them in a mapping")
+    case = _case(Site(network), demands, encoding, protect, capacity_mbps, options)
+    tables = comparing.compare(case, names)
+    return Comparison(**{key: tables[key] for key in ("schemes", "other_baselines", "gains")})
+
+
+def _case(
+    site: Site,
+    demands: Demands,
+    encoding: str,
+    protect: str,
+    capacity_mbps: float | None,
+    options: Mapping[str, Any],
+) -> Case:
+    network = site.network
+    if capacity_mbps is not None:
+        network = network.with_capacity(of_kind("capacity_mbps", capacity_mbps, float))
+    return Case(
+        network,
+        site.requests(demands),
+        encoding=of_kind("encoding", encoding, str),
+        options=options_of(options),
+        protect=protect,
+    )

@@ -1,0 +1,225 @@
+"""Hold a plan in real switches. What needs Linux, Mininet or os-ken is imported only on use."""
+
+from __future__ import annotations
+
+import os
+import shutil
+import signal
+import subprocess
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any, Literal, NoReturn
+
+from anytraffic._inputs import File, of_kind
+from anytraffic._planning import Plan, Table
+from anytraffic.dataplane.counts import Counts
+from anytraffic.dataplane.emulation.system import require_root, signals_handled
+from anytraffic.routing.plan import Plan as Routes
+from anytraffic.topo.errors import AnyTrafficError, InputError, shown
+from anytraffic.topo.limits import check_between
+from anytraffic.topo.network import host_address
+
+if TYPE_CHECKING:
+    from anytraffic.experiments.testbed import Bench
+
+
+@dataclass(frozen=True, kw_only=True)
+class Measurement:
+    streams: Table
+    """A row for each receiver of each stream: packets sent, received and duplicated, and rate."""
+    probes: dict[str, int]
+    """The packets that were sent down every request's route, and how many arrived."""
+    stray_packets: int
+    cut_off: Table
+    """A row for each receiver that links which are down leave with no route."""
+    failures: list[str]
+    """All that went wrong, in words. Empty if every route delivered as it should."""
+
+
+class Testbed:
+    """Real switches, hosts and a controller. `open_testbed` makes one."""
+
+    __test__ = False  # pytest would take it for a class of tests
+
+    def __init__(self, bench: Bench, plan: Plan) -> None:
+        self._open: Bench | None = bench
+        self._site = plan._site
+        self._seed = 1
+        self._programs: list[subprocess.Popen[str]] = []
+
+    @property
+    def _bench(self) -> Bench:
+        if self._open is None:
+            raise AnyTrafficError("the testbed is down: use it within its 'with' block")
+        return self._open
+
+    def install(self, plan: Plan) -> None:
+        """Put another plan of the same nodes and links in place, with every link up again."""
+        bench, network = self._bench, _checked(plan)._case.network
+        if (network.names, network.ports) != (bench.network.names, bench.network.ports):
+            raise InputError(f"this plan has other nodes or links than {bench.network.name}")
+        bench.restore_links()
+        bench.install(replace(plan._case, plan=plan._built.plan))
+        self._site, self._seed = plan._site, plan._case.options.seed
+        self.counts()
+
+    def counts(self) -> dict[str, float]:
+        """The five counts now. Raises if the switches hold other entries than they should."""
+        state = self._bench.state()
+        self._bench.check_counts(state)
+        return {name: state[name] for name in Counts._fields}
+
+    def requests(self) -> Table:
+        """A row for each request that has a route now, with the links that it crosses."""
+        keys = "source", "destinations", "mbps", "group", "udp_port"
+        return [
+            {"request": item["number"]}
+            | {key: item[key] for key in keys}
+            | {"links": list(map(tuple, item["links"]))}
+            for item in self._bench.call("GET", "/requests")["requests"]
+        ]
+
+    def join(self, group: str, node: Any, *, source: Any = None) -> None:
+        """Make a node a member, for one source or all. Returns once the rules are in."""
+        self._membership("/join", group, node, source)
+
+    def leave(self, group: str, node: Any, *, source: Any = None) -> None:
+        """End a node's membership."""
+        self._membership("/leave", group, node, source)
+
+    def link(self, a: Any, b: Any, *, up: bool) -> None:
+        """Cut a link or bring it back. Returns once the controller has repaired what it can."""
+        ends = {"a": self._site.name(a), "b": self._site.name(b)}
+        self._bench.call("POST", "/links", ends | {"up": up})
+
+    def measure(self, *, seconds: float = 5.0, load_mbps: float | None = None) -> Measurement:
+        """Stream a sample of the requests at full rate for `seconds`, and probe them all."""
+        from anytraffic.experiments import measure
+        from anytraffic.traffic.generator import MAX_SECONDS
+
+        check_between("seconds", of_kind("seconds", seconds, float), 0, MAX_SECONDS)
+        if load_mbps is not None and not 0 < of_kind("load_mbps", load_mbps, float) < float("inf"):
+            raise InputError("load_mbps must be above 0")
+        bench = self._bench
+        state = bench.state()
+        items, routes = state["requests"], Routes.from_document(state, bench.network)
+        measurement = measure.Measurement(bench.emulation, routes, [i["udp_port"] for i in items])
+        measurement.numbers = [item["number"] for item in items]
+        found = measurement.take(measure.Traffic(seconds=seconds, load_mbps=load_mbps), self._seed)
+        cut_off = [
+            {"request": item["number"], "source": item["source"], "destination": name}
+            for item in state["cut_off"]
+            for name in item["destinations"]
+        ]
+        parts = "streams", "probes", "stray_packets", "failures"
+        return Measurement(cut_off=cut_off, **{part: found[part] for part in parts})
+
+    def address(self, node: Any) -> str:
+        """The IPv4 address of a node's host."""
+        return str(host_address(self._bench.network.find(self._site.name(node))))
+
+    def run(
+        self, node: Any, command: Sequence[File], *, timeout: float | None = None
+    ) -> subprocess.CompletedProcess[str]:
+        """Run a program on a node's host, with no shell, and return its status and output."""
+        with self.start(node, command) as process:
+            try:
+                out, err = process.communicate(timeout=timeout)
+            except BaseException:
+                _end(process)
+                raise
+        return subprocess.CompletedProcess(command, process.returncode, out, err)
+
+    def start(self, node: Any, command: Sequence[File]) -> subprocess.Popen[str]:
+        """Start a program on a node's host, with pipes for its output. It ends with the testbed."""
+        from anytraffic.dataplane.emulation import ledger
+        from anytraffic.traffic.namespaces import check_is_host
+
+        if isinstance(command, str | os.PathLike) or not command:
+            raise InputError(f"a command is a list such as ['ip', 'address'], not {shown(command)}")
+        index = self._bench.network.find(self._site.name(node))
+        name, *arguments = map(str, command)
+        if (program := shutil.which(name)) is None:
+            raise InputError(f"no program named {shown(name)}")
+        pid = self._bench.emulation.host_pids[index]
+        check_is_host(index, pid)
+        process = subprocess.Popen(
+            ["mnexec", "-a", str(pid), os.path.abspath(program), *arguments],
+            env=os.environ | {ledger.TOKEN_VARIABLE: ledger.read()["token"]},
+            stdin=subprocess.DEVNULL,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.PIPE,
+            text=True,
+            errors="replace",
+            start_new_session=True,
+        )
+        self._programs = [*(p for p in self._programs if p.returncode is None), process]
+        return process
+
+    def _membership(self, route: str, group: str, node: Any, source: Any) -> None:
+        sender = None if source is None else self._site.name(source)
+        body = {"group": str(group), "node": self._site.name(node), "source": sender}
+        self._bench.call("POST", route, body)
+
+    def _close(self) -> None:
+        self._open = None
+        for process in self._programs:
+            _end(process)
+
+
+@contextmanager
+def open_testbed(
+    plan: Plan,
+    *,
+    datapath: Literal["auto", "kernel", "userspace"] = "auto",
+    link_mbps: float | Literal["network"] | None = None,
+    link_delay_ms: float | Literal["network"] | None = None,
+    controller_port: int = 6653,
+) -> Iterator[Testbed]:
+    """Bring the plan's network up with the plan installed, and remove it however the block ends.
+
+    It needs root on Linux. Meanwhile `anytraffic status`, `view` and `trace` see it, and SIGTERM
+    or `anytraffic stop` raises SystemExit in the block.
+    """
+    network = _checked(plan)._case.network
+    if datapath not in ("auto", "kernel", "userspace"):
+        raise InputError(f"datapath must be auto, kernel or userspace, not {shown(datapath)}")
+    check_between("controller_port", of_kind("controller_port", controller_port, int), 0, 65_535)
+    rate, delay = (
+        value if value in (None, "network") else of_kind(name, value, float)
+        for name, value in (("link_mbps", link_mbps), ("link_delay_ms", link_delay_ms))
+    )
+    require_root()
+    from anytraffic.dataplane.emulation import ledger
+    from anytraffic.dataplane.emulation.shaping import Shaping
+    from anytraffic.experiments.testbed import Machine, open_bench
+
+    shaping = Shaping(rate, delay)
+    machine = Machine(datapath=datapath, shaping=shaping, controller_port=controller_port)
+    with signals_handled(_stop), open_bench(network, machine) as bench:
+        testbed = Testbed(bench, plan)
+        try:
+            testbed.install(plan)
+            ledger.update(ready=True)
+            yield testbed
+        finally:
+            testbed._close()
+
+
+def _checked(plan: Plan) -> Plan:
+    if not isinstance(plan, Plan):
+        raise InputError(f"expected what anytraffic.plan returns, not {shown(plan)}")
+    return plan
+
+
+def _end(process: subprocess.Popen[str]) -> None:
+    """End a program of ours, with what it has started."""
+    if process.poll() is None:
+        with suppress(ProcessLookupError):
+            os.killpg(process.pid, signal.SIGKILL)
+        process.wait()
+
+
+def _stop(number: int, _: object) -> NoReturn:
+    raise KeyboardInterrupt if number == signal.SIGINT else SystemExit(128 + number)

@@ -1,0 +1,100 @@
+"""`anytraffic sweep`: plan networks x schemes x parameters x seeds, as a file lists them."""
+
+import argparse
+import logging
+from importlib.metadata import version
+from pathlib import Path
+
+from anytraffic.cli.output import add_json, add_out, print_table, printable
+from anytraffic.cli.progress import Progress
+from anytraffic.cli.workers import add_workers
+from anytraffic.dataplane.counts import Counts
+from anytraffic.experiments.engine import check_jobs
+from anytraffic.experiments.estimates import Estimate, Row
+from anytraffic.experiments.store import check_writable, csv_text, json_text, write_together
+from anytraffic.experiments.sweep import run_sweep, summary, sweep_cases
+from anytraffic.experiments.sweep_file import DEFAULTS, Sweep, read_sweep
+from anytraffic.experiments.sweep_journal import open_journal
+
+log = logging.getLogger(__name__)
+
+FILES = ("journal.jsonl", "runs.csv", "summary.csv", "sweep.json")
+FAILURES_SHOWN = 5
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("file", type=Path, metavar="FILE", help="the sweep, in YAML or JSON")
+    parser.add_argument("--check", action="store_true", help="only check it and count its cases")
+    add_workers(parser)
+    add_json(parser)
+    add_out(parser, "save here, and resume from here (default: results/ and the file's name)")
+
+
+def run(arguments: argparse.Namespace) -> int:
+    check_jobs(arguments.jobs)
+    sweep = read_sweep(arguments.file)
+    cases = sweep_cases(sweep)
+    document = {
+        "version": version("anytraffic"),
+        "networks": list(sweep.networks),
+        "schemes": [scheme.name for scheme in sweep.schemes],
+        "parameters": sweep.parameters,
+        "defaults": {
+            name: value for name, value in DEFAULTS.items() if name not in sweep.parameters
+        },
+        "seeds": sweep.seeds,
+        "cases": len(cases),
+    }
+    if arguments.check:
+        print(json_text(document) if arguments.json else f"{len(cases):,} cases\n", end="")
+        return 0
+    out = arguments.out or Path("results", arguments.file.stem)
+    journal_path, *paths = files = [out / name for name in FILES]
+    check_writable(files, arguments.overwrite or journal_path.exists())
+    with open_journal(journal_path, arguments.overwrite) as journal:
+        try:
+            with Progress("sweep") as progress:
+                runs = run_sweep(cases, journal, arguments.jobs, arguments.scheduler, progress)
+        except KeyboardInterrupt:
+            log.info("Finished cases are kept in %s; run again, without --overwrite, to go on", out)
+            raise
+        means = summary(runs, list(sweep.parameters))
+        text = json_text(document | {"summary": means, "runs": runs})
+        write_together(dict(zip(paths, (csv_text(runs), csv_text(means), text), strict=True)))
+    if arguments.json:
+        print(text, end="")
+    else:
+        _print(sweep, means)
+    failed = [
+        (case, run) for case, run in zip(cases, runs, strict=True) if run["error"] is not None
+    ]
+    for case, row in failed[:FAILURES_SHOWN]:
+        which = ", ".join(f"{name} {value}" for name, value in case.columns.items())
+        log.error("%s", printable(f"FAILED, {which}: {row['error']}"))
+    if failed:
+        log.error(
+            "%d of %d cases failed; the same command tries them again", len(failed), len(runs)
+        )
+    log.info("Saved in %s", out)
+    return int(bool(failed))
+
+
+def _print(sweep: Sweep, means: list[Row]) -> None:
+    def mean(row: Row, count: str) -> str | None:
+        estimate = Estimate(row[count], row[f"{count}_margin_95"], row["seeds"])
+        return estimate.text() if row["seeds"] else None
+
+    varied = [name for name, values in sweep.parameters.items() if len(values) > 1]
+    setting = ["network", "scheme", *varied]
+    counts = [*Counts._fields, *["blocked"] * any(row["blocked"] for row in means)]
+    failed = ["failed"] * any(row["failed"] for row in means)
+    lines = (
+        [
+            *("-" if row[name] is None else str(row[name]) for name in setting),
+            *(mean(row, count) for count in counts),
+            *(row[name] for name in failed),
+        ]
+        for row in means
+    )
+    print(f"Mean ± 95 % interval over {len(sweep.seeds):,} seed(s)\n")
+    print_table([*setting, *counts, *failed], lines, text_columns=len(setting))
