@@ -20,6 +20,7 @@ COMMANDS = {
     "compare": "plan a workload under several schemes",
     "tree": "find a Steiner tree in a SteinLib or PACE file",
     "reproduce": "run the papers' experiments, and set our figures beside theirs",
+    "sweep": "plan networks x schemes x parameters x seeds, on all cores or on Dask",
     "simulate": "replay joins, leaves and failures without switches",
     "blocking": "simulate sessions that come and go, and count those that find no room",
     "trace": "print a packet's way hop by hop, in a plan or in the running testbed",

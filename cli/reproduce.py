@@ -8,7 +8,7 @@ from typing import Any
 
 from anytraffic.cli.output import add_json, add_out, print_table
 from anytraffic.cli.progress import Progress
-from anytraffic.experiments.engine import usable_cores
+from anytraffic.cli.workers import add_workers
 from anytraffic.experiments.estimates import Row
 from anytraffic.experiments.reproduce.experiment import Scope, Summary
 from anytraffic.experiments.reproduce.table import EXPERIMENTS, find_experiment
@@ -37,13 +37,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--seeds", type=int, metavar="N", help=f"(default: {SEEDS}, or {QUICK_SEEDS} with --quick)"
     )
-    parser.add_argument(
-        "--jobs",
-        type=int,
-        default=usable_cores(),
-        metavar="N",
-        help="processes (default: all cores)",
-    )
+    add_workers(parser)
     add_json(parser)
     add_out(parser, "save each experiment in a folder here (default: under results/)")
 
@@ -68,7 +62,7 @@ def run(arguments: argparse.Namespace) -> None:
     documents = []
     for name, experiment in experiments.items():
         with Progress(name) as progress:
-            rows, summary = experiment.run(scope, arguments.jobs, progress)
+            rows, summary = experiment.run(scope, arguments.jobs, progress, arguments.scheduler)
         document = {
             "experiment": name,
             "title": experiment.title,

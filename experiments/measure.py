@@ -44,7 +44,8 @@ class Measurement:
         self.sample: list[int] = []
         self._emulation = emulation
         self._plan = plan
-        self._numbers = list(plan.numbered)
+        self.numbers = list(plan.numbered)
+        """By which results name the requests."""
         self._udp_ports = udp_ports
 
     def take(self, traffic: Traffic, seed: int, earlier: Sequence[int] = ()) -> dict[str, Any]:
@@ -125,7 +126,7 @@ class Measurement:
         }
 
     def _rows(self, index: int, stream: Stream) -> list[dict[str, Any]]:
-        return receiver_rows(self._plan.network, self._numbers[index], stream)
+        return receiver_rows(self._plan.network, self.numbers[index], stream)
 
     def _probe(self, generator: Generator) -> tuple[dict[str, int], list[str]]:
         emulation, plan = self._emulation, self._plan
@@ -153,7 +154,7 @@ class Measurement:
         index, node, tally = wrong[0]
         cause = f"; this machine is overloaded and dropped {busy:,} packets" if busy else ""
         return figures, [
-            f"probes went wrong at {len(wrong):,} receivers: for request {self._numbers[index]} "
+            f"probes went wrong at {len(wrong):,} receivers: for request {self.numbers[index]} "
             f"({probes[index].request.describe(plan.network)}), {plan.network.names[node]} got "
             f"{tally.received} of {PROBES} and {tally.duplicates} duplicates{cause}"
         ]

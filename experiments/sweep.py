@@ -50,10 +50,12 @@ def sweep_cases(sweep: Sweep) -> list[SweepCase]:
     """The cases, in the order of the file. The seed changes fastest."""
 
     @cache
-    def inputs(name: str, file: str | None, scale: float) -> tuple[tuple[Request, ...] | None, str]:
-        network, demands = sweep.networks[name], None
+    def inputs(
+        network: Network, file: str | None, scale: float
+    ) -> tuple[tuple[Request, ...] | None, str]:
+        demands = None
         if file is not None:
-            with at(f"the demands for {name}"):
+            with at(f"the demands for {network.name}"):
                 demands = tuple(read_demands(Path(beside(sweep.folder, file)), network, scale))
         documents = [request.to_document(network) for request in demands or ()]
         return demands, _digest(network.to_document(), documents)
@@ -63,11 +65,11 @@ def sweep_cases(sweep: Sweep) -> list[SweepCase]:
     axes = sweep.networks, sweep.schemes, product(*sweep.parameters.values()), sweep.seeds
     for name, scheme, values, seed in product(*axes):
         chosen = dict(zip(sweep.parameters, values, strict=True))
-        settings = DEFAULTS | chosen
-        demands, digest = inputs(name, settings["demands"], settings["scale"])
+        settings, network = DEFAULTS | chosen, sweep.networks[name][seed]
+        demands, digest = inputs(network, settings["demands"], settings["scale"])
         key = _digest(release, digest, scheme.name, codes[scheme], settings, seed)
         columns = {"network": name, "scheme": scheme.name, **chosen, "seed": seed}
-        cases.append(SweepCase(key, columns, sweep.networks[name], scheme, demands))
+        cases.append(SweepCase(key, columns, network, scheme, demands))
     return cases
 
 

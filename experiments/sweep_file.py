@@ -6,7 +6,7 @@ import os
 import re
 from collections.abc import Callable, Collection
 from dataclasses import asdict, dataclass
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -49,7 +49,8 @@ class Sweep:
 
     folder: Path
     """The file's, from which the paths in it count."""
-    networks: dict[str, Network]
+    networks: dict[str, dict[int, Network]]
+    """By name and seed: `{seed}` in a name stands for the seed."""
     schemes: list[SchemeSource]
     parameters: dict[str, list[Any]]
     seeds: list[int]
@@ -68,11 +69,15 @@ def read_sweep(path: Path) -> Sweep:
         parameters = _parameters(document.get("parameters"))
         seeds = _seeds(document.get("seeds", 1))
         networks, schemes = (_names(document, key) for key in ("networks", "schemes"))
-        sizes = map(len, (networks, schemes, seeds, *parameters.values()))
-        check_limit(math.prod(sizes), MAX_CASES, "cases in a sweep")
+        cases = len(networks) * len(schemes) * len(seeds) * math.prod(map(len, parameters.values()))
+        check_limit(cases, MAX_CASES, "cases in a sweep")
         folder = path.parent
         with at("networks"):
-            loaded = {name: load_network(beside(folder, name)) for name in networks}
+            load = cache(lambda name: load_network(beside(folder, name)))
+            loaded = {
+                name: {seed: load(name.replace("{seed}", str(seed))) for seed in seeds}
+                for name in networks
+            }
         with at("schemes"):
             sources = [locate_scheme(name, folder) for name in schemes]
             for source in sources:

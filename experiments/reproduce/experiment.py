@@ -59,7 +59,8 @@ class Experiment(Generic[Case]):
         scope: Scope,
         jobs: int = 1,
         progress: Callable[[int, int], None] = lambda done, total: None,
+        scheduler: str | None = None,
     ) -> tuple[list[Row], Summary]:
-        results = map_cases(self.measure, self.cases(scope), jobs, progress)
+        results = map_cases(self.measure, self.cases(scope), jobs, progress, scheduler)
         rows = [row for result in results for row in result]
         return rows, self.summarise(rows)
