@@ -35,7 +35,7 @@ def kind_of(entry: Entry) -> tuple[str, int]:
     """Whether an entry counts as `label`, `other` or `bucket`, and as how many."""
     if isinstance(entry, Group):
         return "bucket", len(entry.buckets)
-    if (entry.table, entry.priority) == (Table.LABELS, 10):
+    if entry.priority == 10 and entry.table == Table.LABELS:
         return "label", 1
     if entry.table != Table.SHARED:
         for name, value, _ in entry.match:

@@ -1,7 +1,9 @@
 """A model of an OpenFlow 1.3 switch, strict about all that a real one would let slip."""
 
-from collections.abc import Callable, Iterable
-from operator import itemgetter
+from collections import defaultdict
+from collections.abc import Iterable
+from functools import lru_cache
+from operator import attrgetter
 from typing import Any
 
 from anytraffic.dataplane.rules import (
@@ -26,6 +28,7 @@ ABSENT = -1
 _IP_FIELDS = ("ipv4_src", "ipv4_dst", "ip_proto", "udp_dst")
 _MPLS_FIELDS = ("mpls_label", "mpls_tc", "mpls_bos")
 _BUCKET_ORDER = ["pop_mpls", "pop_vlan", "push_mpls", "push_vlan", "set_field", "group", "output"]
+_PRIORITY = attrgetter("priority")
 
 
 class ForwardingError(AnyTrafficError):
@@ -38,17 +41,39 @@ def new_packet(**fields: int) -> Packet:
     return blank | {"eth_type": ETH_IP, "vlan_vid": 0, "inner": (), "metadata": 0} | fields
 
 
-class _Shape:
-    """The rules of one table that look at the same bits, found by a single hash look-up."""
+class _Sieve:
+    """A table's rules, sorted field by field, so that a look-up meets only those that match."""
 
-    def __init__(self, match: Match) -> None:
-        self.rules: dict[object, dict[int, Rule]] = {}
-        self.read: Callable[[Packet], object]
-        if match and all(field.mask is None for field in match):
-            self.read = itemgetter(*(field.name for field in match))
-        else:
-            masks = [(name, -1 if mask is None else mask) for name, _, mask in match]
-            self.read = lambda packet: tuple([packet[name] & mask for name, mask in masks])
+    __slots__ = ("finer", "rules")
+
+    def __init__(self) -> None:
+        self.rules: tuple[Rule, ...] = ()
+        """Those that ask for no further field."""
+        self.finer: dict[tuple[str, int], dict[int, _Sieve]] = {}
+        """The others: by the name and mask of their next field, and then by its value."""
+
+    def put(self, match: Match, priority: int, rule: Rule | None) -> None:
+        """Add or replace a rule, or with None remove it."""
+        if not match:
+            others = self.rules and tuple(r for r in self.rules if r.priority != priority)
+            self.rules = (*others, rule) if rule else others
+            return
+        name, value, mask = match[0]
+        mask = -1 if mask is None else mask
+        by_value = self.finer.setdefault((name, mask), {})
+        sieve = by_value[value & mask] = by_value.get(value & mask) or _Sieve()
+        sieve.put(match[1:], priority, rule)
+        if not sieve.rules and not sieve.finer:
+            del by_value[value & mask]
+            if not by_value:
+                del self.finer[name, mask]
+
+    def matches(self, packet: Packet) -> tuple[Rule, ...]:
+        found = self.rules
+        for (name, mask), by_value in self.finer.items():
+            if sieve := by_value.get(packet[name] & mask):
+                found += sieve.matches(packet) if sieve.finer else sieve.rules
+        return found
 
 
 class ModelSwitch:
@@ -57,7 +82,7 @@ class ModelSwitch:
     def __init__(self, entries: Entries) -> None:
         self.dead_ports: set[int] = set()
         self._entries = entries
-        self._tables: dict[int, dict[object, _Shape]] = {}
+        self._tables: defaultdict[int, _Sieve] = defaultdict(_Sieve)
         self.refresh(entries)
 
     def refresh(self, keys: Iterable[Key]) -> None:
@@ -66,28 +91,18 @@ class ModelSwitch:
             if isinstance(key, int):
                 continue
             table, priority, match = key
-            shapes = self._tables.setdefault(table, {})
-            bits = tuple([(name, mask) for name, _, mask in match])
-            if bits not in shapes:
-                shapes[bits] = _Shape(match)
-            shape = shapes[bits]
-            values = shape.read({name: value for name, value, _ in match})
-            rules = shape.rules.setdefault(values, {})
             rule = self._entries.get(key)
-            if isinstance(rule, Rule):
-                rules[priority] = rule
-            else:
-                rules.pop(priority, None)
-            if not rules:
-                del shape.rules[values]
+            self._tables[table].put(match, priority, rule if isinstance(rule, Rule) else None)
 
     def forward(self, packet: Packet, in_port: int) -> list[tuple[int, Packet]]:
         """The ports on which the packet leaves, each with the packet as it looks there."""
-        packet = packet | {"in_port": in_port, "metadata": 0}
+        packet = packet.copy()
+        packet["in_port"], packet["metadata"] = in_port, 0
         sent: list[tuple[int, Packet]] = []
         table: int | None = 0
         while table is not None and (rule := self._look_up(table, packet)):
-            self._apply(rule.actions, packet, sent)
+            if rule.actions:
+                self._apply(rule.actions, packet, sent)
             if rule.metadata is not None:
                 packet["metadata"] = rule.metadata
             if rule.goto is not None and rule.goto <= table:
@@ -96,15 +111,13 @@ class ModelSwitch:
         return sent
 
     def _look_up(self, table: int, packet: Packet) -> Rule | None:
-        matches: list[Rule] = []
-        for shape in self._tables.get(table, {}).values():
-            if rules := shape.rules.get(shape.read(packet)):
-                matches += rules.values()
-        if len(matches) > 1:
-            matches.sort(key=itemgetter(1), reverse=True)
-            if matches[0].priority == matches[1].priority:
-                raise ForwardingError(f"two rules overlap: {matches[0]} and {matches[1]}")
-        return matches[0] if matches else None
+        matches = self._tables[table].matches(packet)
+        if len(matches) < 2:
+            return matches[0] if matches else None
+        first, second, *_ = sorted(matches, key=_PRIORITY, reverse=True)
+        if first.priority == second.priority:
+            raise ForwardingError(f"two rules overlap: {first} and {second}")
+        return first
 
     def _apply(self, actions: Actions, packet: Packet, sent: list[tuple[int, Packet]]) -> None:
         for kind, value, field in actions:
@@ -129,13 +142,26 @@ class ModelSwitch:
         if group.watch:
             pairs = zip(group.watch, buckets, strict=True)
             buckets = tuple(bucket for port, bucket in pairs if port not in self.dead_ports)[:1]
-        if any(action.kind == "pop_mpls" for bucket in buckets[:-1] for action in bucket):
+        action_sets = _action_sets(buckets)
+        if action_sets is None:
             raise ForwardingError(f"the kernel datapath refuses a bucket after a pop: {group}")
-        for bucket in buckets:
-            # A bucket is an action set: one action of each kind, in an order that is fixed.
-            last = {(action.kind, action.field): action for action in bucket}
-            ordered = sorted(last.values(), key=lambda action: _BUCKET_ORDER.index(action.kind))
-            self._apply(tuple(ordered), packet.copy(), sent)
+        for actions in action_sets:
+            self._apply(actions, packet.copy(), sent)
+
+
+@lru_cache(4096)
+def _action_sets(buckets: tuple[Actions, ...]) -> list[Actions] | None:
+    """Each bucket as it acts: one action of each kind, in an order that is fixed.
+
+    None if a bucket follows one that pops an MPLS label.
+    """
+    if any(action.kind == "pop_mpls" for bucket in buckets[:-1] for action in bucket):
+        return None
+    last = ({(action.kind, action.field): action for action in bucket} for bucket in buckets)
+    return [
+        tuple(sorted(actions.values(), key=lambda action: _BUCKET_ORDER.index(action.kind)))
+        for actions in last
+    ]
 
 
 def _change_tags(kind: str, eth_type: int, packet: Packet) -> None:
@@ -153,6 +179,7 @@ def _change_tags(kind: str, eth_type: int, packet: Packet) -> None:
     own_field = "mpls_label" if kind == "pop_mpls" else "vlan_vid"
     if not packet["inner"] or own_field not in packet["inner"][-1]:
         raise ForwardingError(f"{kind} meets a packet without such a tag")
-    packet.update(packet["inner"][-1], inner=packet["inner"][:-1])
+    packet |= packet["inner"][-1]
+    packet["inner"] = packet["inner"][:-1]
     if kind == "pop_mpls":
         packet["eth_type"] = eth_type

@@ -2,6 +2,7 @@
 
 import zlib
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from functools import lru_cache, partial
 
 from anytraffic.dataplane.encodings import Encoding
@@ -40,11 +41,26 @@ _PORT_SET = 0x0000_0000_FFFF_FFFF
 _STEERING = 0x000F_FFFF_0000_0000
 _TAKE_PORT = 0x1_0000
 _READ_SLOT = 0x2_0000
+_BITMAP_PORTS = 24
+"""The ID of a group spells out its ports, if none is higher than this."""
 
 _IP = Field("eth_type", ETH_IP)
 _UNTAGGED = Field("vlan_vid", 0)
 _FROM_HOST = Field("in_port", HOST_PORT)
 _SHARED = cookie(Purpose.SHARED)
+
+Ports = tuple[int, ...]
+
+
+@dataclass(frozen=True, eq=False, slots=True)
+class Step:
+    """What a tree's entry does at one switch. It serves all trees that do the same there."""
+
+    actions: Actions
+    shared: Sequence[Placed] = ()
+    """The groups, and the rules of the shared table, that the entry relies on."""
+    metadata: int | None = None
+    goto: int | None = None
 
 
 def base_rules(protected: bool = False) -> list[Rule]:
@@ -70,6 +86,11 @@ def mute_rule(source: int, address: int) -> Rule:
     return Rule(Table.INGRESS, 15, match, cookie(Purpose.MUTED, source))
 
 
+def egress_rule(node: int) -> Rule:
+    """Delivers what the merged labels bring to a node."""
+    return Rule(Table.LABELS, 5, _plain_to(node), _SHARED, (output(HOST_PORT),))
+
+
 class Pipeline:
     """Makes entries for one network. It reads `switches` only to keep group IDs apart."""
 
@@ -81,8 +102,9 @@ class Pipeline:
         self._switches = switches
         self._protected = protected
         self._ways = lru_cache(256)(partial(Ways, network))
+        self._known_step = lru_cache(2**16)(self.step)
 
-    def label_entries(self, label: Label, number: int) -> Iterator[Placed]:
+    def label_entries(self, label: Label, number: int) -> Iterator[Placed | Step]:
         """One entry for each link of the label, and the shared entries that those rely on.
 
         A native tree's entries name its group, and so come with the request's `classifier`.
@@ -108,29 +130,33 @@ class Pipeline:
             pop = (self.encoding.pop,) if hop[1] == label.root and not label.native else ()
             actions = (*pop, self._out(self.network.ports[hop]))
             yield hop[0], Rule(Table.LABELS, 10, match, mark, actions)
-        plain = _plain_to(label.root)
-        yield label.root, Rule(Table.LABELS, 5, plain, _SHARED, (output(HOST_PORT),))
+        yield label.root, egress_rule(label.root)
 
-    def _tree(self, label: Label, match: Match, mark: int) -> Iterator[Placed]:
-        ways = self._ways(label)
-        copies = self._multicast_ports(label)
+    def _tree(self, label: Label, match: Match, mark: int) -> Iterator[Placed | Step]:
+        ways, copies, table = self._ways(label), self._multicast_ports(label), Table.LABELS
         for _, node in label.links:
-            multicast, onward = copies.get(node, []), ways.onward.get(node, [])
-            is_exit = node in label.exits
-            actions: Actions
-            if not onward and not is_exit:
-                actions, groups = self._replicate(node, multicast)
-                yield from groups
-            elif len(onward) == 1 and not is_exit and multicast in ([], onward):
-                actions = (self._out(onward[0]),)
-            elif not onward and not multicast:
-                actions = self._deliver_unicast(node)
-            else:  # the two kinds of traffic part here, or unicast has a choice to make
-                metadata, shared = self._shared(node, multicast, ways, is_exit)
-                yield from shared
-                yield node, Rule(Table.LABELS, 10, match, mark, (), metadata, Table.SHARED)
-                continue
-            yield node, Rule(Table.LABELS, 10, match, mark, actions)
+            # An ID from a hash depends on the groups that the switch holds at the time.
+            may_hash = HOST_PORT + len(self.network.neighbours[node]) > _BITMAP_PORTS
+            step = (self.step if may_hash else self._known_step)(
+                node,
+                copies.get(node, ()),
+                ways.onward.get(node, ()),
+                node in label.exits,
+                ways.offsets.get(node, 0),
+            )
+            if step.shared:
+                yield step
+            yield node, Rule(table, 10, match, mark, step.actions, step.metadata, step.goto)
+
+    def step(self, node: int, multicast: Ports, onward: Ports, is_exit: bool, offset: int) -> Step:
+        """Copy multicast to some ports, and send unicast `onward` by the slot at `offset`."""
+        if not onward and not is_exit:
+            return Step(*self._replicate(node, multicast))
+        if len(onward) == 1 and not is_exit and multicast in ((), onward):
+            return Step((self._out(onward[0]),))
+        if not onward and not multicast:
+            return Step(self._deliver_unicast(node))
+        return self._shared_step(node, multicast, onward, is_exit, offset)
 
     def _native_tree(self, label: Label, group: int, mark: int) -> Iterator[Placed]:
         """(Source, group) entries. The reverse-path check is the match on the port."""
@@ -145,10 +171,10 @@ class Pipeline:
             upstream = Field("in_port", self.network.ports[node, parent])
             yield node, Rule(Table.LABELS, 10, (upstream, *channel), mark, actions)
 
-    def _shared(
-        self, node: int, multicast: list[int], ways: Ways, is_exit: bool
-    ) -> tuple[int, list[Placed]]:
-        """The metadata for a tree's entry at `node`, and the shared entries that act on it."""
+    def _shared_step(
+        self, node: int, multicast: Ports, onward: Ports, is_exit: bool, offset: int
+    ) -> Step:
+        """Where the two kinds of traffic part, or unicast has a choice to make."""
         placed: list[Placed] = []
 
         def add(marked: bool, priority: int, match: Match, actions: Actions) -> None:
@@ -163,15 +189,15 @@ class Pipeline:
             add(True, 10, (Field("metadata", port_set, _PORT_SET),), actions)
         if is_exit:
             add(False, 20, (match_egress(self.network, node),), self._deliver_unicast(node))
-        for port in ways.onward.get(node, []):
+        for port in onward:
             slot: Match = ()
-            if node in ways.offsets:
-                steering = (_READ_SLOT | ways.offsets[node]) << 32
-                slot = (match_slot(self.network, node, ways.offsets[node], port),)
+            if len(onward) > 1:
+                steering = (_READ_SLOT | offset) << 32
+                slot = (match_slot(self.network, node, offset, port),)
             else:
                 steering = (_TAKE_PORT | port) << 32
             add(False, 10, (Field("metadata", steering, _STEERING), *slot), (self._out(port),))
-        return steering | port_set, placed
+        return Step((), placed, steering | port_set, Table.SHARED)
 
     def classifier(
         self, number: int, route: Route, label_numbers: Sequence[int], udp_port: int
@@ -214,10 +240,11 @@ class Pipeline:
         goto = Table.LABELS if label.merged else None
         return [(source, Rule(Table.INGRESS, priority, match, mark, actions, None, goto))]
 
-    def _multicast_ports(self, label: Label) -> dict[int, list[int]]:
-        ports = {member: [HOST_PORT] for member in label.members}
+    def _multicast_ports(self, label: Label) -> dict[int, Ports]:
+        ports: dict[int, Ports] = dict.fromkeys(label.members, (HOST_PORT,))
+        port_of = self.network.ports
         for hop in label.multicast_links:
-            ports.setdefault(hop[0], []).append(self.network.ports[hop])
+            ports[hop[0]] = (*ports.get(hop[0], ()), port_of[hop])
         return ports
 
     def _out(self, port: int) -> Action:
@@ -229,7 +256,7 @@ class Pipeline:
     def _deliver_unicast(self, node: int) -> Actions:
         return (set_field("eth_dst", host_mac(node)), *self._send(HOST_PORT))
 
-    def _replicate(self, node: int, ports: list[int]) -> tuple[Actions, list[Placed]]:
+    def _replicate(self, node: int, ports: Ports) -> tuple[Actions, list[Placed]]:
         """Actions that send a copy out of each port, through a group that all trees share."""
         if len(ports) == 1:
             return self._send(ports[0]), []
@@ -254,8 +281,8 @@ def _plain_to(node: int) -> Match:
     return (_IP, _UNTAGGED, Field("ipv4_dst", int(host_address(node))))
 
 
-def _port_set_id(ports: list[int]) -> int:
+def _port_set_id(ports: Ports) -> int:
     """From a bitmap with port 1 as its lowest bit; 0 for several ports that fit in none."""
-    if max(ports) <= 24:
+    if max(ports) <= _BITMAP_PORTS:
         return PORT_SET_GROUPS + sum(1 << (port - 1) for port in ports)
-    return PORT_SET_GROUPS + 2**24 + ports[0] if len(ports) == 1 else 0
+    return PORT_SET_GROUPS + 2**_BITMAP_PORTS + ports[0] if len(ports) == 1 else 0

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from anytraffic.dataplane.counts import EntryCounts, kind_of
 from anytraffic.dataplane.encodings import Encoding, Pool
 from anytraffic.dataplane.numbers import LabelNumbers, UdpPorts
-from anytraffic.dataplane.pipeline import Pipeline, base_rules, mute_rule
+from anytraffic.dataplane.pipeline import Pipeline, Step, base_rules, mute_rule
 from anytraffic.dataplane.protection import bypass_entries
 from anytraffic.dataplane.rules import Entries, Key, Placed
 from anytraffic.routing.bypasses import Bypass, find_bypasses
@@ -24,7 +24,7 @@ _NATIVE_POOL = Pool(None, range(2**20, 10**7))
 @dataclass
 class _HeldLabel:
     number: int
-    places: list[Place]
+    places: list[Place | Step]
     users: int = 0
 
 
@@ -46,11 +46,11 @@ class Tables:
         """Each hop's bypass, with the number of its label."""
         self._pipeline = Pipeline(network, encoding, self.switches, protected)
         self.numbers = LabelNumbers(network, encoding.name)
-        self._users: dict[Place, int] = {}
+        self._users: dict[Place | Step, int] = {}
         self._tally: Counter[str] = Counter()
         self._changed: set[Place] = set()
         self._labels: dict[Label, _HeldLabel] = {}
-        self._owned: dict[object, list[Place]] = {}
+        self._owned: dict[object, list[Place | Step]] = {}
         self._hold((node, rule) for node in range(len(network)) for rule in base_rules(protected))
 
     @classmethod
@@ -136,23 +136,34 @@ class Tables:
             self.numbers.free(self._pool(label), held.number)
             del self._labels[label]
 
-    def _hold(self, entries: Iterable[Placed]) -> list[Place]:
-        places = []
-        for node, entry in entries:
+    def _hold(self, items: Iterable[Placed | Step]) -> list[Place | Step]:
+        """Add a user to each. A step is itself one user of its shared entries."""
+        held: list[Place | Step] = []
+        users = self._users
+        for item in items:
+            if isinstance(item, Step):
+                held.append(item)
+                users[item] = users.get(item, 0) + 1
+                if users[item] == 1:
+                    self._owned[item] = self._hold(item.shared)
+                continue
+            node, entry = item
             place = (node, entry.key)
-            places.append(place)
-            users = self._users[place] = self._users.get(place, 0) + 1
-            if users == 1:
+            held.append(place)
+            count = users[place] = users.get(place, 0) + 1
+            if count == 1:
                 self.switches[node][place[1]] = entry
                 self._changed.add(place)
                 kind, size = kind_of(entry)
                 self._tally[kind] += size
-        return places
+        return held
 
-    def _release(self, places: Iterable[Place]) -> None:
+    def _release(self, places: Iterable[Place | Step]) -> None:
         for place in places:
             if users := self._users.pop(place) - 1:
                 self._users[place] = users
+            elif isinstance(place, Step):
+                self._release(self._owned.pop(place))
             else:
                 self._changed.add(place)
                 kind, size = kind_of(self.switches[place[0]].pop(place[1]))

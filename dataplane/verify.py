@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterable, Sequence
+from operator import itemgetter
 from typing import NamedTuple
 
 from anytraffic.dataplane.model import ForwardingError, ModelSwitch, Packet, new_packet
@@ -94,16 +95,20 @@ class ModelNetwork:
     def check_deliveries(self, journey: Journey, sent: Packet, receivers: Iterable[int]) -> None:
         """Raise ForwardingError unless each receiver, and nobody else, got the packet once."""
         names = self.network.names
-        got, due = Counter(node for node, _ in journey.deliveries), Counter(receivers)
-        for node in got.keys() | due.keys():
-            if got[node] != due[node]:
-                raise ForwardingError(f"{names[node]} gets {got[node]} copies, not {due[node]}")
+        reached, receivers = [node for node, _ in journey.deliveries], list(receivers)
+        if sorted(reached) != sorted(receivers):
+            got, due = Counter(reached), Counter(receivers)
+            node = next(node for node in got.keys() | due.keys() if got[node] != due[node])
+            raise ForwardingError(f"{names[node]} gets {got[node]} copies, not {due[node]}")
+        fields = [name for name in sent if name != "metadata"]
+        header = itemgetter(*fields)
+        unchanged = header(sent)
         for node, packet in journey.deliveries:
             if packet["inner"]:
                 raise ForwardingError(f"{names[node]} gets it with a label left on")
-            for name, value in sent.items():
-                if packet[name] != value and name != "metadata":
-                    raise ForwardingError(f"{names[node]} gets it with {name} changed")
+            if header(packet) != unchanged:
+                name = next(name for name in fields if packet[name] != sent[name])
+                raise ForwardingError(f"{names[node]} gets it with {name} changed")
 
 
 def verify_tables(tables: Tables) -> ModelNetwork:

@@ -42,7 +42,7 @@ class Ways:
     """Where the unicast of one label (not a merged one) goes at each switch."""
 
     def __init__(self, network: Network, label: Label) -> None:
-        self.onward: dict[int, list[int]] = {}
+        self.onward: dict[int, tuple[int, ...]] = {}
         """For each switch, the ports of the branches that lead to an exit."""
         self.offsets: dict[int, int] = {}
         """For each branch node, where its slot starts. The ingress needs none."""
@@ -50,7 +50,7 @@ class Ways:
         self._width = {label.root: _egress_width(network)}
         links = label.links_to(label.exits)
         for hop in links:
-            self.onward.setdefault(hop[0], []).append(network.ports[hop])
+            self.onward[hop[0]] = (*self.onward.get(hop[0], ()), network.ports[hop])
         for node, child in links:
             bits, width = self._bits[node], self._width[node]
             if node != label.root and len(self.onward[node]) > 1:
