@@ -32,6 +32,7 @@ _ANSWERS = [
     ofp_event.EventOFPAggregateStatsReply,
     ofp_event.EventOFPGroupDescStatsReply,
     ofp_event.EventOFPGroupStatsReply,
+    ofp_event.EventOFPPortStatsReply,
 ]
 
 

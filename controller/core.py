@@ -13,10 +13,11 @@ from anytraffic.controller.audit import Audit
 from anytraffic.controller.hosts import Hosts
 from anytraffic.controller.installer import Installer
 from anytraffic.controller.journal import Journal
+from anytraffic.controller.senders import Senders
 from anytraffic.controller.settings import Settings
 from anytraffic.controller.switch import Switch, SwitchLost
 from anytraffic.dataplane.case import Case
-from anytraffic.dataplane.live import LiveNetwork
+from anytraffic.dataplane.live import LiveNetwork, Update
 from anytraffic.routing.live.router import Refused
 from anytraffic.topo.errors import InputError
 from anytraffic.topo.network import Hop, switch_name
@@ -36,6 +37,8 @@ class Controller:
         self._journal = journal
         self._settings = settings
         self._audit = Audit(self.installer)
+        self._senders = Senders(self.installer.switches)
+        self._sent: list[Update] = []
         self._query = igmp.general_query(settings.query_seconds)
         self._next_query = 0.0
         self._take_up(journal.load())
@@ -84,15 +87,21 @@ class Controller:
                 yield live
             except (Refused, InputError) as error:
                 refusal = error
-            update = live.commit()
-            self.installer.sync(live.tables.switches, update.places)
+            self._send_changes()
             # Killed before this line, we go back to the old labels, which are still installed.
-            self._journal.record(live, update)
+            self._journal.record(live, *self._sent)
         except Exception:
             self._roll_back()
             raise
+        finally:
+            self._sent.clear()
         if refusal:
             raise refusal
+
+    def _send_changes(self) -> None:
+        live = self.require_live()
+        self._sent.append(update := live.commit())
+        self.installer.sync(live.tables.switches, update.places)
 
     def join(self, group: IPv4Address, node: int, source: int | None) -> None:
         with self.changing() as live:
@@ -123,7 +132,7 @@ class Controller:
         down = {hop for hop in network.link_at if not (is_alive(hop) and is_alive(hop[::-1]))}
         if down != self.live.router.room.down:
             with self.changing() as live:
-                live.set_down(down)
+                live.set_down(down, self._senders.busiest_first(), self._send_changes)
             cut_off = {node for nodes in live.router.unserved().values() for node in nodes}
             names = ", ".join(repr(network.names[node]) for node in sorted(cut_off))
             log.info("%d link(s) down; receivers cut off: %s", len(down) // 2, names or "none")
@@ -149,6 +158,7 @@ class Controller:
             self._next_query = now + self._settings.query_seconds
             for switch in self.installer.switches.values():
                 switch.send_to_host(self._query)
+        self._senders.sample(now)
         if faulty := self._audit.step(now):
             log.info("Mending %s", ", ".join(map(switch_name, faulty)))
             self.mend(faulty)

@@ -55,10 +55,12 @@ class Journal:
             self._database.execute("DELETE FROM state")
             self._write([("plan", "", first), _totals_row(live), _links_row(live)])
 
-    def record(self, live: LiveNetwork, update: Update) -> None:
-        rows = [_totals_row(live), *([_links_row(live)] if update.links else [])]
-        rows += (_request_row(live, number) for number in update.numbers)
-        rows += (_group_row(live, group) for group in update.groups)
+    def record(self, live: LiveNetwork, *updates: Update) -> None:
+        rows = [_totals_row(live)]
+        for update in updates:
+            rows += [_links_row(live)] if update.links else []
+            rows += (_request_row(live, number) for number in update.numbers)
+            rows += (_group_row(live, group) for group in update.groups)
         with self._database:
             self._write(rows)
 

@@ -94,6 +94,10 @@ class Switch:
         """The answer is empty if the switch lacks this group."""
         return self._ask(parser.OFPGroupStatsRequest(self.datapath, group_id=group_id))
 
+    def count_host_packets(self) -> Future[list[Any]]:
+        """Ask for the counters of the host's port."""
+        return self._ask(parser.OFPPortStatsRequest(self.datapath, 0, self._ports.real(HOST_PORT)))
+
     def is_host_port(self, real_port: int) -> bool:
         return real_port == self._ports.real(HOST_PORT)
 

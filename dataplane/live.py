@@ -3,7 +3,7 @@
 The controller drives it with what real switches report, and a simulation with a scenario.
 """
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from functools import partial
 from ipaddress import IPv4Address
 from typing import NamedTuple
@@ -68,13 +68,18 @@ class LiveNetwork(Service):
             return channel.number in routes
         return self.tables.udp_ports.first(source, int(target)) in routes
 
-    def set_down(self, hops: Iterable[Hop]) -> None:
-        """Make the links of these hops the ones that are down, and repair what that breaks."""
+    def set_down(
+        self,
+        hops: Iterable[Hop],
+        first: Iterable[int] = (),
+        then: Callable[[], None] = lambda: None,
+    ) -> None:
+        """Make the links of these hops the ones that are down, and repair as `Router` does."""
         down = frozenset(hop for a, b in hops for hop in ((a, b), (b, a)))
         if down != self.router.room.down:
-            with no_garbage_collection():
-                self.router.set_down(down)
             self.model.set_down(down)
+            with no_garbage_collection():
+                self.router.set_down(down, first, then)
             self._links_changed = True
             if self.tables.protected:
                 self.tables.set_bypasses(find_bypasses(self.network, down))

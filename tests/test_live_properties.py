@@ -4,6 +4,7 @@ import tempfile
 from collections import Counter
 from contextlib import closing, suppress
 from pathlib import Path
+from unittest.mock import patch
 
 import networkx as nx
 import pytest
@@ -29,6 +30,7 @@ from anytraffic.dataplane.tables import Tables
 from anytraffic.dataplane.verify import ModelNetwork, packet_of
 from anytraffic.routing.anytraffic import max_deficit
 from anytraffic.routing.check import check_plan
+from anytraffic.routing.live import router
 from anytraffic.routing.live.book import ways_of
 from anytraffic.routing.live.followers import FOLLOWERS
 from anytraffic.routing.live.members import EVERYTHING, NOTHING
@@ -162,7 +164,10 @@ class Changes(RuleBasedStateMachine):
         link = data.draw(st.sampled_from(self.network.links))
         self.cut ^= {(link.a, link.b)}
         before, self.has_failed = dict(self.live.tables.routes), True
-        self.live.set_down(self.cut)
+        with patch.object(router, "MANY_REQUESTS", 0):
+            self.live.set_down(
+                self.cut, data.draw(st.lists(self.sources, unique=True)), self.commit
+            )
         self.commit()
         if (link.a, link.b) in self.cut and self.scheme in ("shortest-path", "steiner"):
             for number, route in before.items():

@@ -51,6 +51,7 @@ def _add_port(
     check_no_stray(record)
     name, datapath, port, to = (_text(record[meaning.field][0]) for meaning in MEANINGS)
     node, datapath_id = network.find(name), _datapath_id(datapath)
+    port = port.removesuffix(".0")
     to_host = not to or (to.lower() == "host" and network.match(to) is None)
     end = None if to_host else network.find_hop(name, to)[1]
     if not re.fullmatch("[0-9]{1,10}", port) or not 1 <= int(port) <= MAX_PORT:

@@ -14,6 +14,9 @@ from anytraffic.topo.errors import AnyTrafficError
 from anytraffic.topo.network import Hop, Network
 from anytraffic.traffic.request import Request
 
+MANY_REQUESTS = 100
+"""Fewer than this are repaired sooner all at once than in turns."""
+
 
 class Refused(AnyTrafficError):
     """A change cannot be made, and all is as it was."""
@@ -100,8 +103,17 @@ class Router:
         request = self.book.forget(number)
         self._settle([request.source], (), () if request.multicast else request.destinations)
 
-    def set_down(self, hops: Iterable[Hop]) -> None:
-        """Make these the hops that are down, and route anew only what that affects."""
+    def set_down(
+        self,
+        hops: Iterable[Hop],
+        first: Iterable[int] = (),
+        then: Callable[[], None] = lambda: None,
+    ) -> None:
+        """Make these the hops that are down, and route anew only what that affects.
+
+        The sources in `first` are repaired before the rest, one by one, with a call of `then`
+        after each. `first` is not looked at unless much is affected.
+        """
         book, down = self.book, frozenset(hops)
         affected = set(book.detoured) if self.room.down - down else set()
         self.room.down = down
@@ -112,12 +124,15 @@ class Router:
         labels = {label for route in book.routes.values() for label in route.labels}
         broken = {label for label in labels if not down.isdisjoint(label.links)}
         affected |= {n for n, route in book.routes.items() if not broken.isdisjoint(route.labels)}
-        for number in sorted(affected):
-            if (request := book.requests[number]).multicast:
-                route = multicast_route(book, self.follower, number, request, adapt=False)
-                book.set_route(number, route)
-        self._settle({book.requests[number].source for number in affected}, affected)
-        book.changed |= affected
+        moved: set[int] = set()
+        for source in first if broken and len(affected) > MANY_REQUESTS else ():
+            if own := affected & book.sent_from[source]:
+                self._route_afresh(own)
+                moved |= self._riders.settle(source, own)
+                affected -= own
+                then()
+        self._route_afresh(affected)
+        self._settle({book.requests[number].source for number in affected}, affected, moved)
         if not down:
             book.detoured = set(self.unserved())
 
@@ -140,6 +155,14 @@ class Router:
 
     def require_following(self) -> None:
         require_following(self.scheme)
+
+    def _route_afresh(self, numbers: set[int]) -> None:
+        """Give the groups among these requests new trees."""
+        for number in sorted(numbers):
+            if (request := self.book.requests[number]).multicast:
+                route = multicast_route(self.book, self.follower, number, request, adapt=False)
+                self.book.set_route(number, route)
+        self.book.changed |= numbers
 
     def _settle(
         self, sources: Iterable[int], afresh: Collection[int], destinations: Iterable[int] = ()
