@@ -13,7 +13,7 @@ from types import ModuleType
 from typing import Any, NamedTuple
 
 from anytraffic.routing.options import Options
-from anytraffic.routing.own import OwnScheme, users_code, wanted_options
+from anytraffic.routing.own import OwnScheme, blaming, users_code, wanted_options
 from anytraffic.routing.schemes import SCHEMES
 from anytraffic.topo.errors import InputError, at, shown, some
 from anytraffic.topo.files import InputFile
@@ -36,7 +36,7 @@ class SchemeSource(NamedTuple):
         if self.name in SCHEMES:
             return self.name
         entry = None if self.path else _entry_point(self.name)
-        with at(f"scheme {self.name}"):
+        with blaming(self.name):
             with users_code():
                 found = entry.load() if entry else self._run_file()
             function = found if entry else _function_in(found, self.name.rpartition(":")[2])

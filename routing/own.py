@@ -15,7 +15,7 @@ from anytraffic.routing.check import require_connected
 from anytraffic.routing.options import Options
 from anytraffic.routing.own_trees import plan_of_trees
 from anytraffic.routing.plan import Plan
-from anytraffic.topo.errors import InputError, at, shown
+from anytraffic.topo.errors import InputError, shown
 from anytraffic.topo.network import Network
 from anytraffic.traffic.named import Demand
 from anytraffic.traffic.request import Request
@@ -48,7 +48,7 @@ class OwnScheme(str):
         for link in network.links:
             graph.edges[network.names[link.a], network.names[link.b]]["delay_ms"] = link.latency_ms
         demands = [Demand(**request.to_document(network)) for request in requests]
-        with at(f"scheme {self}"):
+        with blaming(self):
             wanted = wanted_options(self.function, options)
             with _seeded(options.seed), users_code():
                 trees = self.function(graph, demands, **wanted)
@@ -81,6 +81,15 @@ def _collected(trees: Iterable[Any], most: int) -> list[Any]:
             read[tree] = list(tree)
         found.append(read[tree] if isinstance(tree, Iterator) else tree)
     return found
+
+
+@contextmanager
+def blaming(scheme: str) -> Iterator[None]:
+    """Put the scheme's name in front of an InputError, whose cause stays for the API's users."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"scheme {scheme}: {error}") from error.__cause__
 
 
 @contextmanager

@@ -1,6 +1,6 @@
 """A request as users write it and as their schemes see it: with nodes by name."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
@@ -21,7 +21,7 @@ class Demand:
     max_delay_ms: float | None = None
 
     def __post_init__(self) -> None:
-        several = isinstance(self.destinations, list | tuple | set | frozenset | range)
+        several = isinstance(self.destinations, Iterable) and not isinstance(self.destinations, str)
         nodes = self.destinations if several else [self.destinations]
         if isinstance(nodes, set | frozenset):
             nodes = sorted(nodes, key=str)

@@ -1,0 +1,26 @@
+"""The examples in the docs, so that tests can run them."""
+
+import re
+import shlex
+import shutil
+
+from cases import ROOT
+
+
+def blocks(page, language):
+    text = (ROOT / "docs" / page).read_text(encoding="utf-8")
+    found = re.findall(rf"(?ms)^```{language}\n(.*?)^```", text)
+    assert found
+    return found
+
+
+def commands(page, start="anytraffic "):
+    """The arguments of each command that starts so."""
+    lines = [line for line in "".join(blocks(page, "sh")).splitlines() if line.startswith(start)]
+    assert lines
+    return [shlex.split(line.removeprefix(start), comments=True) for line in lines]
+
+
+def enter_with_examples(folder, monkeypatch):
+    shutil.copytree(ROOT / "examples", folder / "examples")
+    monkeypatch.chdir(folder)
