@@ -6,6 +6,7 @@ a worker that others share, and a worker's threads do not meet in our caches.
 
 import logging
 import pickle
+import threading
 import uuid
 from collections.abc import Generator, Iterator
 from contextlib import suppress
@@ -47,6 +48,8 @@ def _connect(address: str) -> Any:
         from distributed import Client
     except ImportError:
         raise InputError("--scheduler needs Dask: pip install 'anytraffic[dask]'") from None
+    for name in ("distributed", "distributed.client"):  # they log as tracebacks what we report
+        logging.getLogger(name).setLevel(logging.CRITICAL)
     try:
         if not address.strip():  # Dask would start a cluster of its own
             raise ValueError
@@ -60,15 +63,18 @@ def _connect(address: str) -> Any:
 def _answers(
     client: Any, tasks: Iterator[tuple[int, bytes]], run: str
 ) -> Iterator[tuple[int, bytes]]:
-    from distributed import KilledWorker, wait
+    from distributed import KilledWorker
 
     release, threads = version("anytraffic"), None
     running: dict[Any, tuple[int, bytes]] = {}
     suspects: list[tuple[int, bytes]] = []
+    news = threading.Event()
 
     def submit(task: bytes) -> Any:
         key = f"anytraffic-{uuid.uuid4().hex}"
-        return client.submit(_run_task, run, release, task, key=key)
+        future = client.submit(_run_task, run, release, task, key=key)
+        future.add_done_callback(lambda _: news.set())
+        return future
 
     while True:
         if client.status != "running":
@@ -80,8 +86,8 @@ def _answers(
             running[submit(task)] = place, task
         if not running:
             break
-        with suppress(TimeoutError):
-            wait(list(running), LOOK_SECONDS, "FIRST_COMPLETED")
+        news.wait(LOOK_SECONDS)
+        news.clear()
         for future in [future for future in running if future.done()]:
             place, task = running.pop(future)
             try:

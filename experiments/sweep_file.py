@@ -14,6 +14,7 @@ from anytraffic.dataplane.build import PROTECTIONS
 from anytraffic.dataplane.encodings import find_encoding
 from anytraffic.experiments.plugins import SchemeSource, locate_scheme
 from anytraffic.routing.options import Options
+from anytraffic.topo.built_ins import is_built_in
 from anytraffic.topo.errors import InputError, at, shown
 from anytraffic.topo.files import InputFile
 from anytraffic.topo.formats.node_link import check_version
@@ -86,9 +87,10 @@ def read_sweep(path: Path) -> Sweep:
 
 
 def beside(folder: Path, name: str) -> str:
-    """A file in the sweep's folder, or else the name as the command line would take it."""
+    """A built-in or generator as it is, and a file's path from the sweep's folder."""
     path = os.path.join(folder, os.path.expanduser(name))
-    return path if os.path.isfile(path) else name
+    is_file = os.path.lexists(path) or os.path.lexists(name)  # never one in the current folder
+    return path if is_file and not is_built_in(name) else name
 
 
 def _mapping(value: Any) -> dict[str, Any]:

@@ -137,7 +137,7 @@ def test_a_saved_plan_keeps_the_routes_and_never_runs_the_file(command, scheme_o
     )
     assert command.json("plan", "saved/plan.json") == planned
     assert command("compare", "saved/plan.json", "--schemes", "steiner")[0] == 0
-    assert command("trace", "Lisbon", "Oslo", "--plan", "saved/plan.json")[0] == 0
+    assert command("trace", "saved/plan.json", "Lisbon", "Oslo")[0] == 0
     assert "name it yourself" in command.refusal("plan", "saved/plan.json", "--alpha", 0.1)
     assert "name it yourself" in command.refusal("plan", "saved/plan.json", "--requests", 1)
     (folder / "edited.json").write_text(json.dumps(planned | {"own_scheme": False}))

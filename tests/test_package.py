@@ -2,11 +2,13 @@
 
 import ast
 import re
+import shutil
 import sys
 import tomllib
 import zipfile
 from importlib.metadata import packages_distributions
 
+import pytest
 from cases import ROOT
 from packages import build_wheel, copy_of_checkout
 
@@ -46,3 +48,11 @@ def test_the_dependencies_are_what_the_source_imports():
     assert {re.match(r"[\w-]+", line)[0] for line in asked} - for_mininet == {
         name.lower().replace("_", "-") for name in used
     }
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="doctor looks for programs only on Linux")
+def test_doctor_gives_the_command_that_installs_what_is_missing(command, monkeypatch):
+    missing = ("ovs-vsctl", "ovs-ofctl", "mnexec")
+    monkeypatch.setattr(shutil, "which", lambda name: None if name in missing else f"/bin/{name}")
+    status, out, _ = command("doctor")
+    assert status == 1 and "sudo apt-get install openvswitch-switch mininet\n" in out

@@ -23,7 +23,7 @@ from anytraffic.experiments.sweep_journal import open_journal
 
 SAMPLES = ROOT / "tests/samples/sweeps"
 RESULTS = ("runs.csv", "summary.csv", "sweep.json")
-PATIENCE = 120
+PATIENCE = 60
 
 # A scheme that tests steer by files. It notes each call, and needs no compiled kernel.
 STEERED = """
@@ -127,6 +127,11 @@ def test_the_samples_are_read_and_a_journal_of_each_version_too(command, folder)
     assert not (folder / "results").exists()
     with open_journal(Path(shutil.copy(SAMPLES / "journal-1.jsonl", folder)), False) as journal:
         assert [row["blocked"] for row in journal.results.values()] == [0, 0]
+
+
+def test_paths_count_from_the_sweeps_folder_alone(command, folder):
+    shutil.move(sweep_file(schemes="steiner"), "examples")
+    assert "unknown network" in command.refusal("sweep", "examples/s.json", "--check")
 
 
 def test_every_kind_of_parameter_reaches_the_plan(command):
