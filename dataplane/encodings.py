@@ -36,6 +36,9 @@ class Encoding(Protocol):
 
     def push(self, label: Label, number: int, multicast: bool) -> Actions: ...
 
+    def relabel(self, number: int, multicast: bool) -> Action:
+        """Turns a label that has been pushed into another of the same root and kind."""
+
     def match_label(self, label: Label, number: int) -> Match:
         """Matches the label under both values of the discriminator."""
 
@@ -65,6 +68,9 @@ class Mpls:
 
     def push(self, label: Label, number: int, multicast: bool) -> Actions:
         return (self._push, set_field("mpls_label", number), set_field("mpls_tc", int(multicast)))
+
+    def relabel(self, number: int, multicast: bool) -> Action:
+        return set_field("mpls_label", number)
 
     def match_label(self, label: Label, number: int) -> Match:
         return (self._labelled, Field("mpls_label", number))
@@ -100,8 +106,11 @@ class Vlan:
         return Pool(label.root, range(2000, 2047) if label.merged else range(1, 2000))
 
     def push(self, label: Label, number: int, multicast: bool) -> Actions:
-        tag = (self._push, set_field("vlan_vid", VLAN_PRESENT | self._MARK * multicast | number))
+        tag = (self._push, self.relabel(number, multicast))
         return tag if label.merged else (*tag, set_field("eth_src", host_mac(label.root)))
+
+    def relabel(self, number: int, multicast: bool) -> Action:
+        return set_field("vlan_vid", VLAN_PRESENT | self._MARK * multicast | number)
 
     def match_label(self, label: Label, number: int) -> Match:
         return (

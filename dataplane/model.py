@@ -144,7 +144,7 @@ class ModelSwitch:
             buckets = tuple(bucket for port, bucket in pairs if port not in self.dead_ports)[:1]
         action_sets = _action_sets(buckets)
         if action_sets is None:
-            raise ForwardingError(f"the kernel datapath refuses a bucket after a pop: {group}")
+            raise ForwardingError(f"the kernel datapath cannot undo a bucket of {group}")
         for actions in action_sets:
             self._apply(actions, packet.copy(), sent)
 
@@ -153,9 +153,10 @@ class ModelSwitch:
 def _action_sets(buckets: tuple[Actions, ...]) -> list[Actions] | None:
     """Each bucket as it acts: one action of each kind, in an order that is fixed.
 
-    None if a bucket follows one that pops an MPLS label.
+    None if a bucket follows one that pops or pushes an MPLS label, since to undo that takes a
+    push after a pop.
     """
-    if any(action.kind == "pop_mpls" for bucket in buckets[:-1] for action in bucket):
+    if any(action.kind.endswith("_mpls") for bucket in buckets[:-1] for action in bucket):
         return None
     last = ({(action.kind, action.field): action for action in bucket} for bucket in buckets)
     return [

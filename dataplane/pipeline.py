@@ -211,20 +211,19 @@ class Pipeline:
         if request.group is not None:
             if len(route.labels) == 1:
                 copy, groups = self._replicate(source, self._multicast_ports(label)[source])
-                actions = push + copy
-            else:
+            else:  # the copies share one push, since the kernel datapath refuses a second
                 buckets = tuple(
-                    (*self.encoding.push(each, label_number, True), self._out(port))
+                    (self.encoding.relabel(label_number, True), self._out(port))
                     for each, label_number in zip(route.labels, label_numbers, strict=True)
                     for port in self._multicast_ports(each)[source]
                 )
-                actions, groups = self._through_group(source, buckets)
+                copy, groups = self._through_group(source, buckets)
             if label.native:
                 tree = cookie(Purpose.TREE, source, number)
                 groups += self._native_tree(label, int(request.group), tree)
             mark = cookie(Purpose.MULTICAST_REQUEST, source, number)
             to_group = (_IP, Field("ipv4_dst", int(request.group)))
-            return [*groups, (source, Rule(Table.INGRESS, 20, to_group, mark, actions))]
+            return [*groups, (source, Rule(Table.INGRESS, 20, to_group, mark, push + copy))]
 
         destination = request.destinations[0]
         match: Match = (_IP, Field("ipv4_dst", int(host_address(destination))))

@@ -186,7 +186,7 @@ class Explainer:
         targets = [name for bucket in group.buckets for name in self._targets(bucket)]
         actions = [action for bucket in group.buckets for action in bucket]
         words = f"copy it to {listed(targets or ['nobody'])}"
-        if any(action.kind.startswith("push") for action in actions):
+        if any(action.field in ("mpls_label", "vlan_vid") for action in actions):
             names = [
                 name if targets.count(name) == 1 else f"{name} ({targets.count(name)} copies)"
                 for name in dict.fromkeys(targets)
