@@ -1,4 +1,7 @@
-"""The whole command on 30,000 groups, less that on 3,000, over the 27,000 between them."""
+"""The whole command on 60,000 groups, less that on 30,000, over the 30,000 between them.
+
+Both sizes are above that up to which `plan` proves every request, so both prove an equal sample.
+"""
 
 from collections.abc import Iterator
 from pathlib import Path
@@ -7,9 +10,10 @@ from tempfile import TemporaryDirectory
 from harness import Line, Settings, median_seconds, run_command
 from workloads import hop_graph, mehlhorn_trees, write_demands
 
+from anytraffic.dataplane.build import PROVEN_IN_FULL
+from anytraffic.dataplane.counter import count_entries
 from anytraffic.dataplane.encodings import ENCODINGS
 from anytraffic.dataplane.tables import Tables
-from anytraffic.dataplane.verify import verify_tables
 from anytraffic.dataplane.ways import fit_ways
 from anytraffic.routing.options import Options
 from anytraffic.routing.schemes import route_requests
@@ -18,11 +22,12 @@ from anytraffic.topo.network import Network
 from anytraffic.traffic.demands import read_demands
 from anytraffic.traffic.workload import papers_workload
 
-FEW, MANY, SAMPLED = 3_000, 30_000, 300
+FEW, MANY, SAMPLED = 30_000, 60_000, 1_000
+assert FEW > PROVEN_IN_FULL
 
 
 def measure(settings: Settings) -> Iterator[Line]:
-    network = load_network("germany50")
+    network, repeats = load_network("germany50"), settings.repeats or 7
     requests = papers_workload(network, MANY // len(network), unicast_share=0)
     graph = hop_graph(network)
     with TemporaryDirectory() as folder:
@@ -31,27 +36,33 @@ def measure(settings: Settings) -> Iterator[Line]:
         theirs, short, long = median_seconds(
             [
                 lambda: mehlhorn_trees(graph, requests[:: MANY // SAMPLED]),
-                lambda: run_command("plan", "germany50", "--demands", few),
-                lambda: run_command("plan", "germany50", "--demands", many),
+                lambda: _plan(few),
+                lambda: _plan(many),
             ],
-            settings.repeats or 3,
+            repeats,
         )
         peer = "networkx", 1e6 * theirs / SAMPLED
         yield Line("a further group", "µs", 1e6 * (long - short) / (MANY - FEW), *peer, 20)
-        for stage, seconds in _stages(few, network, settings.repeats or 3).items():
-            yield Line(f"  {stage}", "µs", 1e6 * seconds / FEW, *peer)
+        for stage, seconds in _stages(many, network, repeats).items():
+            yield Line(f"  {stage}", "µs", 1e6 * seconds / MANY, *peer)
+        for flag in ("--json", "--prove-all"):  # slow enough for one run to tell
+            more = _plan(many, flag) - _plan(few, flag)
+            yield Line(f"a further group with {flag}", "µs", 1e6 * more / (MANY - FEW), *peer)
+        yield Line(f"the whole command, {FEW:,} groups", "s", short)
+
+
+def _plan(demands: Path, *flags: str) -> float:
+    return run_command("plan", "germany50", "--demands", demands, *flags).seconds
 
 
 def _stages(demands: Path, network: Network, repeats: int) -> dict[str, float]:
-    """The seconds that each step of the command takes."""
+    """The seconds that each step of the command takes, with what it costs at any size."""
     requests = read_demands(demands, network)
     plan = route_requests(network, requests, "anytraffic", Options())
-    tables = Tables.of_plan(plan, ENCODINGS["mpls"])
+    bare = Tables.bare(network, ENCODINGS["mpls"])
     stages = {
         "reading": lambda: read_demands(demands, network),
         "routing and checking": lambda: route_requests(network, requests, "anytraffic", Options()),
-        "fitting ways": lambda: fit_ways(plan),
-        "making and counting rules": lambda: Tables.of_plan(plan, ENCODINGS["mpls"]),
-        "proving them": lambda: verify_tables(tables),
+        "fitting ways and counting": lambda: count_entries(fit_ways(plan)[0], bare),
     }
     return dict(zip(stages, median_seconds(list(stages.values()), repeats), strict=True))

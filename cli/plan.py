@@ -6,7 +6,7 @@ import logging
 from anytraffic.cli.inputs import add_case, read_case
 from anytraffic.cli.output import add_json, add_out, print_counts, print_table, printable
 from anytraffic.cli.scheme_options import SCHEME_NAMES, scheme_name
-from anytraffic.dataplane.build import Build
+from anytraffic.dataplane.build import PROVEN_IN_FULL, Build, Forecast, no_garbage_collection
 from anytraffic.dataplane.case import Case
 from anytraffic.dataplane.failures import Cut, cut_each_link
 from anytraffic.experiments.notices import notices
@@ -22,21 +22,30 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--check-failures", action="store_true", help="cut each link in turn on the model switch"
     )
+    parser.add_argument(
+        "--prove-all",
+        action="store_true",
+        help=f"prove every request on the model switch, even of more than {PROVEN_IN_FULL:,}",
+    )
     add_json(parser)
     add_out(parser, "save the plan, its demands, the network and each switch's rules here")
 
 
+@no_garbage_collection()
 def run(arguments: argparse.Namespace) -> int:
     case = read_case(arguments, arguments.scheme)
     if arguments.out:
         check_writable(plan_paths(case, arguments.out), arguments.overwrite)
-    built = case.build()
+    in_full = arguments.prove_all or arguments.out or arguments.check_failures
+    built = case.build() if in_full else case.count()
     for line in notices(built.plan, case.scheme):
         log.warning("%s", line)
-    if arguments.out:
-        save_plan(case, built, arguments.out, arguments.overwrite)
-        log.info("Saved in %s", arguments.out)
-    cuts = cut_each_link(built) if arguments.check_failures else None
+    cuts = None
+    if isinstance(built, Build):
+        if arguments.out:
+            save_plan(case, built, arguments.out, arguments.overwrite)
+            log.info("Saved in %s", arguments.out)
+        cuts = cut_each_link(built) if arguments.check_failures else None
     if arguments.json:
         checked = {} if cuts is None else {"link_failures": [cut._asdict() for cut in cuts]}
         print(json_text(plan_document(case, built) | checked), end="")
@@ -58,14 +67,20 @@ def _print_cuts(cuts: list[Cut]) -> None:
         print_table(["link", "", "bypass", "requests harmed"], rows, text_columns=3)
 
 
-def _print_plan(case: Case, built: Build) -> None:
+def _print_plan(case: Case, built: Build | Forecast) -> None:
     plan = built.plan
     served = f"{len(plan.routes):,}" + (f" of {len(case.requests):,}" if plan.blocked else "")
     labels = f"on {len(plan.labels):,} {case.encoding.upper()} labels"
     if plan.labels and all(label.native for label in plan.labels):
         labels = "with no labels"
     name = printable(case.network.name)
-    print(f"{name}: {served} requests {labels}, proven on the model switch\n")
+    proof = ", proven on the model switch"
+    if built.proven_requests < len(plan.routes):
+        proof = (
+            f".\nAll are counted, but only a sample of {built.proven_requests:,} is proven on "
+            "the model switch; --prove-all proves all."
+        )
+    print(f"{name}: {served} requests {labels}{proof}\n")
     figures = built.counts._asdict() | {"ways_too_long": built.ways_too_long}
     figures["blocked"] = len(plan.blocked)
     print_counts([{"scheme": case.scheme} | figures])

@@ -5,7 +5,14 @@ from __future__ import annotations
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
-from anytraffic.dataplane.build import Build, build, refuse_protection
+from anytraffic.dataplane.build import (
+    PROVEN_IN_FULL,
+    Build,
+    Forecast,
+    build,
+    forecast,
+    refuse_protection,
+)
 from anytraffic.routing.check import check_plan
 from anytraffic.routing.options import Options
 from anytraffic.routing.own import OwnScheme
@@ -35,12 +42,19 @@ class Case:
 
     def build(self) -> Build:
         """Plan, make the rules and verify them."""
-        plan = self.plan
-        if plan is None:
-            plan = route_requests(self.network, self.requests, self.scheme, self.options)
-        else:
-            check_plan(plan, self.requests)
-        return build(plan, self.encoding, self.protect)
+        return build(self._checked_plan(), self.encoding, self.protect)
+
+    def count(self) -> Build | Forecast:
+        """As `build`, but of very many requests only a sample is verified."""
+        if len(self.requests) <= PROVEN_IN_FULL:
+            return self.build()
+        return forecast(self._checked_plan(), self.encoding, self.protect, self.options.seed)
+
+    def _checked_plan(self) -> Plan:
+        if self.plan is None:
+            return route_requests(self.network, self.requests, self.scheme, self.options)
+        check_plan(self.plan, self.requests)
+        return self.plan
 
     def settings(self) -> dict[str, Any]:
         """What results record of the case, as JSON values."""

@@ -3,7 +3,7 @@
 import zlib
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import lru_cache, partial
+from functools import cache, lru_cache, partial
 
 from anytraffic.dataplane.encodings import Encoding
 from anytraffic.dataplane.rules import (
@@ -43,6 +43,7 @@ _TAKE_PORT = 0x1_0000
 _READ_SLOT = 0x2_0000
 _BITMAP_PORTS = 24
 """The ID of a group spells out its ports, if none is higher than this."""
+_KEPT_STEPS = 100_000
 
 _IP = Field("eth_type", ETH_IP)
 _UNTAGGED = Field("vlan_vid", 0)
@@ -86,11 +87,6 @@ def mute_rule(source: int, address: int) -> Rule:
     return Rule(Table.INGRESS, 15, match, cookie(Purpose.MUTED, source))
 
 
-def egress_rule(node: int) -> Rule:
-    """Delivers what the merged labels bring to a node."""
-    return Rule(Table.LABELS, 5, _plain_to(node), _SHARED, (output(HOST_PORT),))
-
-
 class Pipeline:
     """Makes entries for one network. It reads `switches` only to keep group IDs apart."""
 
@@ -102,7 +98,7 @@ class Pipeline:
         self._switches = switches
         self._protected = protected
         self._ways = lru_cache(256)(partial(Ways, network))
-        self._known_step = lru_cache(2**16)(self.step)
+        self._steps: dict[tuple[int, Ports, Ports, bool, int], Step] = {}
 
     def label_entries(self, label: Label, number: int) -> Iterator[Placed | Step]:
         """One entry for each link of the label, and the shared entries that those rely on.
@@ -130,20 +126,20 @@ class Pipeline:
             pop = (self.encoding.pop,) if hop[1] == label.root and not label.native else ()
             actions = (*pop, self._out(self.network.ports[hop]))
             yield hop[0], Rule(Table.LABELS, 10, match, mark, actions)
-        yield label.root, egress_rule(label.root)
+        plain = _plain_to(label.root)
+        yield label.root, Rule(Table.LABELS, 5, plain, _SHARED, (output(HOST_PORT),))
 
     def _tree(self, label: Label, match: Match, mark: int) -> Iterator[Placed | Step]:
         ways, copies, table = self._ways(label), self._multicast_ports(label), Table.LABELS
         for _, node in label.links:
-            # An ID from a hash depends on the groups that the switch holds at the time.
-            may_hash = HOST_PORT + len(self.network.neighbours[node]) > _BITMAP_PORTS
-            step = (self.step if may_hash else self._known_step)(
-                node,
-                copies.get(node, ()),
-                ways.onward.get(node, ()),
-                node in label.exits,
-                ways.offsets.get(node, 0),
-            )
+            multicast, onward = copies.get(node, ()), ways.onward.get(node, ())
+            fork = (node, multicast, onward, node in label.exits, ways.offsets.get(node, 0))
+            step = self._steps.get(fork)
+            if step is None:
+                step = self.step(*fork)
+                # An ID from a hash depends on the groups that the switch holds at the time.
+                if max(multicast, default=0) <= _BITMAP_PORTS and len(self._steps) < _KEPT_STEPS:
+                    self._steps[fork] = step
             if step.shared:
                 yield step
             yield node, Rule(table, 10, match, mark, step.actions, step.metadata, step.goto)
@@ -226,7 +222,7 @@ class Pipeline:
             return [*groups, (source, Rule(Table.INGRESS, 20, to_group, mark, push + copy))]
 
         destination = request.destinations[0]
-        match: Match = (_IP, Field("ipv4_dst", int(host_address(destination))))
+        match: Match = (_IP, _to_host(destination))
         priority = 20
         if udp_port != FIRST_UDP_PORT:
             priority, match = 30, (*match, Field("ip_proto", UDP), Field("udp_dst", udp_port))
@@ -275,9 +271,14 @@ class Pipeline:
         return (Action("group", group.id),), [(node, group)]
 
 
+@cache
+def _to_host(node: int) -> Field:
+    return Field("ipv4_dst", int(host_address(node)))
+
+
 def _plain_to(node: int) -> Match:
     """Matches unicast to a node's host that has no label."""
-    return (_IP, _UNTAGGED, Field("ipv4_dst", int(host_address(node))))
+    return (_IP, _UNTAGGED, _to_host(node))
 
 
 def _port_set_id(ports: Ports) -> int:

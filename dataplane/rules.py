@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from enum import IntEnum
+from functools import cache
 from ipaddress import IPv4Address
 from typing import NamedTuple
 
@@ -92,6 +93,7 @@ Match = tuple[Field, ...]
 Actions = tuple[Action, ...]
 
 
+@cache
 def output(port: int) -> Action:
     return Action("output", port)
 

@@ -54,12 +54,17 @@ class Tables:
         self._hold((node, rule) for node in range(len(network)) for rule in base_rules(protected))
 
     @classmethod
-    def of_plan(cls, plan: Plan, encoding: Encoding, protected: bool = False) -> "Tables":
-        tables = cls(plan.network, encoding, protected)
+    def bare(cls, network: Network, encoding: Encoding, protected: bool = False) -> "Tables":
+        """With all that does not depend on the routes."""
+        tables = cls(network, encoding, protected)
         if protected:
-            tables.set_bypasses(find_bypasses(plan.network))
-        for number, route in plan.numbered.items():
-            tables.set_route(number, route)
+            tables.set_bypasses(find_bypasses(network))
+        return tables
+
+    @classmethod
+    def of_plan(cls, plan: Plan, encoding: Encoding, protected: bool = False) -> "Tables":
+        tables = cls.bare(plan.network, encoding, protected)
+        tables.set_routes(plan.numbered)
         return tables
 
     @property
@@ -87,6 +92,10 @@ class Tables:
         self._replace(number, entries)
         for label in old.labels if old else ():
             self._release_label(label)
+
+    def set_routes(self, routes: Mapping[int, Route]) -> None:
+        for number, route in routes.items():
+            self.set_route(number, route)
 
     def set_bypasses(
         self, bypasses: Mapping[Hop, Bypass], numbers: Mapping[Hop, int] | None = None

@@ -111,9 +111,9 @@ class ModelNetwork:
                 raise ForwardingError(f"{names[node]} gets it with {name} changed")
 
 
-def verify_tables(tables: Tables) -> ModelNetwork:
-    """Prove every request on the model, and return the model for later changes."""
+def verify_tables(tables: Tables, numbers: Iterable[int] | None = None) -> ModelNetwork:
+    """Prove these requests, or else all, on the model. Returns the model for later changes."""
     model = ModelNetwork(tables.network, tables.switches)
-    for number, route in tables.routes.items():
-        model.verify(number, route, tables.udp_ports[number])
+    for number in tables.routes if numbers is None else numbers:
+        model.verify(number, tables.routes[number], tables.udp_ports[number])
     return model

@@ -5,6 +5,7 @@ has a slot, which says which of that switch's trunks to take. With no slot in us
 simply that of the destination host.
 """
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 from anytraffic.dataplane.rules import Field
@@ -20,21 +21,21 @@ def _spread(bits: int) -> int:
     return (bits >> 40 << 42) | (bits & (2**40 - 1))
 
 
-def _egress_width(network: Network) -> int:
+def egress_width(network: Network) -> int:
     return len(network).bit_length()
 
 
-def _slot_width(network: Network, node: int) -> int:
+def slot_width(network: Network, node: int) -> int:
     return (len(network.neighbours[node]) - 1).bit_length()
 
 
 def match_egress(network: Network, node: int) -> Field:
-    return Field("eth_dst", node + 1, 2 ** _egress_width(network) - 1)
+    return Field("eth_dst", node + 1, 2 ** egress_width(network) - 1)
 
 
 def match_slot(network: Network, node: int, offset: int, port: int) -> Field:
     """Matches the ways whose slot at `offset` sends them out of `port`."""
-    ones = 2 ** _slot_width(network, node) - 1
+    ones = 2 ** slot_width(network, node) - 1
     return Field("eth_dst", _spread((port - HOST_PORT - 1) << offset), _spread(ones << offset))
 
 
@@ -47,7 +48,7 @@ class Ways:
         self.offsets: dict[int, int] = {}
         """For each branch node, where its slot starts. The ingress needs none."""
         self._bits: dict[int, int] = {label.root: 0}
-        self._width = {label.root: _egress_width(network)}
+        self._width = {label.root: egress_width(network)}
         links = label.links_to(label.exits)
         for hop in links:
             self.onward[hop[0]] = (*self.onward.get(hop[0], ()), network.ports[hop])
@@ -56,7 +57,7 @@ class Ways:
             if node != label.root and len(self.onward[node]) > 1:
                 self.offsets[node] = width
                 bits |= (network.ports[node, child] - HOST_PORT - 1) << width
-                width += _slot_width(network, node)
+                width += slot_width(network, node)
             self._bits[child], self._width[child] = bits, width
 
     def fits(self, node: int) -> bool:
@@ -76,13 +77,26 @@ def trim(network: Network, label: Label) -> Label:
     return replace(label, links=label.links_to(label.members | exits), exits=exits)
 
 
+def slot_widths(network: Network) -> list[int]:
+    return [slot_width(network, node) for node in range(len(network))]
+
+
+def _may_not_fit(plan: Plan) -> Sequence[Label]:
+    if not plan.is_large:
+        return plan.labels
+    from anytraffic.routing.kernels.labels import deep_labels, run
+
+    room = WAY_BITS - egress_width(plan.network)
+    return [plan.labels[i] for i in run(deep_labels, plan, slot_widths(plan.network), room)]
+
+
 def fit_ways(plan: Plan) -> tuple[Plan, int]:
     """Take from each tree the exits whose way is too long for the field.
 
     Unicast bound for them gets a path of its own over the same links. Returns the new plan and
     the number of requests that were moved so.
     """
-    fitted = ((label, trim(plan.network, label)) for label in plan.labels)
+    fitted = ((label, trim(plan.network, label)) for label in _may_not_fit(plan))
     trimmed = {label: new for label, new in fitted if new is not label}
     if not trimmed:
         return plan, 0

@@ -8,7 +8,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from anytraffic.dataplane.build import Build
+from anytraffic.dataplane.build import Build, Forecast
 from anytraffic.dataplane.case import Case
 from anytraffic.dataplane.rules import Group, Rule
 from anytraffic.experiments.notices import shortfalls
@@ -31,10 +31,10 @@ _FILES = ("network.graphml", "demands.csv", "demands.xlsx", "plan.json")
 _RULES_MARK = "# anytraffic:"
 
 
-def plan_document(case: Case, built: Build) -> dict[str, Any]:
+def plan_document(case: Case, built: Build | Forecast) -> dict[str, Any]:
     """The five counts, and all that is needed to install the same plan again."""
     figures = built.counts._asdict() | {"ways_too_long": built.ways_too_long}
-    figures |= shortfalls(built.plan)
+    figures |= shortfalls(built.plan) | {"proven_requests": built.proven_requests}
     settings = case.settings()
     settings["routed_under"] = settings_digest(settings)
     document = replace(case, plan=built.plan).to_document()

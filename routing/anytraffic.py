@@ -6,7 +6,7 @@ Equation numbers are that paper's. docs/schemes.md says how we read what it leav
 import math
 from collections.abc import Iterable, Sequence
 
-from anytraffic.routing.groups import Group, Links, distinct_groups, grow_trees, parents_of
+from anytraffic.routing.groups import Group, Links, grow_trees, parents_of
 from anytraffic.routing.kernels.arrays import Batch, Forest
 from anytraffic.routing.options import Options
 from anytraffic.routing.paths import Paths, shortest_paths
@@ -19,24 +19,26 @@ from anytraffic.traffic.request import Request
 def anytraffic(network: Network, requests: Sequence[Request], options: Options) -> Plan:
     """Build a tree for each group first, then let unicast ride its source's trees."""
     paths = shortest_paths(network, options.link_cost)
-    groups = distinct_groups(requests)
-    trees: dict[int, dict[frozenset[int], Label]] = {request.source: {} for request in requests}
-    for (source, members), links in zip(
-        groups, anytraffic_trees(paths, groups, options), strict=True
-    ):
-        trees[source][members] = Label(source, links, members, exits=members)
-    senders = {request.source for request in requests if not request.multicast}
-    rides = {source: cheapest_rides(trees[source].values(), paths) for source in senders}
-    alone = (r for r in requests if not r.multicast and r.destinations[0] not in rides[r.source])
+    groups = [(r.source, frozenset(r.destinations)) if r.multicast else None for r in requests]
+    distinct = list(dict.fromkeys(filter(None, groups)))
+    trees = {
+        group: Label(group[0], links, members=group[1], exits=group[1])
+        for group, links in zip(distinct, anytraffic_trees(paths, distinct, options), strict=True)
+    }
+    unicast = [request for request, group in zip(requests, groups, strict=True) if not group]
+    trees_of: dict[int, list[Label]] = {request.source: [] for request in unicast}
+    for tree in trees.values():
+        if tree.root in trees_of:
+            trees_of[tree.root].append(tree)
+    rides = {source: cheapest_rides(own, paths) for source, own in trees_of.items()}
+    alone = (r for r in unicast if r.destinations[0] not in rides[r.source])
     on_shortest_path = unicast_router(alone, paths, options.unicast_labels)
 
-    def route(request: Request) -> Route:
-        if request.multicast:
-            return Route(request, (trees[request.source][frozenset(request.destinations)],))
-        tree = rides[request.source].get(request.destinations[0])
+    def route(request: Request, group: tuple[int, frozenset[int]] | None) -> Route:
+        tree = trees[group] if group else rides[request.source].get(request.destinations[0])
         return Route(request, (tree,)) if tree else on_shortest_path(request)
 
-    return Plan(network, tuple(map(route, requests)))
+    return Plan(network, tuple(map(route, requests, groups)))
 
 
 def cheapest_rides(trees: Iterable[Label], paths: Paths) -> dict[int, Label]:

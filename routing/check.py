@@ -26,16 +26,25 @@ def check_plan(plan: Plan, requests: Sequence[Request]) -> None:
     """Raise PlanError unless every label is a tree, and each request is served or blocked."""
     if plan.requests != list(requests):
         raise PlanError("the plan must route or block each request, in the same order")
-    faults = {label: _label_fault(label, plan.network) for label in plan.labels}
+    suspects = (plan.labels[i] for i in _unsound(plan)) if plan.is_large else plan.labels
+    faults = {label: fault for label in suspects if (fault := _label_fault(label, plan.network))}
     native_trees: set[Label] = set()
     for number, route in plan.numbered.items():
-        fault = next(filter(None, map(faults.get, route.labels)), None) or _route_fault(route)
-        if route.request.multicast and any(label.native for label in route.labels):
-            if len(route.labels) > 1 or route.labels[0] in native_trees:
-                fault = "a native tree serves one group, which has no other label"
-            native_trees.update(route.labels)
+        fault = next(filter(None, map(faults.get, route.labels)), None) if faults else None
+        fault = fault or _route_fault(route)
+        for label in route.labels:
+            if label.native and route.request.multicast:
+                if len(route.labels) > 1 or label in native_trees:
+                    fault = "a native tree serves one group, which has no other label"
+                native_trees.add(label)
         if fault:
             raise PlanError(f"request {number} ({route.request.describe(plan.network)}): {fault}")
+
+
+def _unsound(plan: Plan) -> list[int]:
+    from anytraffic.routing.kernels.labels import run, unsound_labels
+
+    return run(unsound_labels, plan)
 
 
 def _label_fault(label: Label, network: Network) -> str | None:
@@ -65,9 +74,16 @@ def _route_fault(route: Route) -> str | None:
         if request.source not in (label.parents if label.merged else [label.root]):
             return "its label does not start at the source"
     if request.multicast:
-        members = sorted(node for label in labels for node in label.members)
-        if members != sorted(request.destinations) or not all(label.members for label in labels):
+        if not _reach_exactly(labels, request.destinations):
             return "each destination, and nobody else, must be a member of one of its labels"
     elif len(labels) != 1 or request.destinations[0] not in labels[0].exits:
         return "it needs one label, with an exit at the destination"
     return None
+
+
+def _reach_exactly(labels: Sequence[Label], destinations: Sequence[int]) -> bool:
+    if len(labels) == 1:
+        members = labels[0].members
+        return len(members) == len(destinations) and members.issuperset(destinations)
+    reached = sorted(node for label in labels for node in label.members)
+    return reached == sorted(destinations) and all(label.members for label in labels)

@@ -5,14 +5,18 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cache, cached_property
 from itertools import count, pairwise
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from anytraffic.topo.network import Hop, Network
 from anytraffic.traffic.request import Request
 
+if TYPE_CHECKING:
+    from anytraffic.routing.kernels.label_arrays import LabelArrays
+
 _NOBODY: frozenset[int] = frozenset()
+LARGE_STATES = 200_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,8 +81,12 @@ class Label:
             return self.links
         return _links_to(self.root, self.parents, ends) if ends else ()
 
-    @cached_property
+    @property
     def multicast_links(self) -> tuple[Hop, ...]:
+        return self.links if self.exits <= self.members else self._links_to_members
+
+    @cached_property
+    def _links_to_members(self) -> tuple[Hop, ...]:
         return self.links_to(self.members)
 
     def unicast_links(self, source: int, destination: int) -> tuple[Hop, ...]:
@@ -114,9 +122,11 @@ class Route:
     def links(self) -> tuple[Hop, ...]:
         """The links that the request's packets cross, once for each copy."""
         request = self.request
-        if request.multicast:
-            return tuple(hop for label in self.labels for hop in label.multicast_links)
-        return self.labels[0].unicast_links(request.source, request.destinations[0])
+        if not request.multicast:
+            return self.labels[0].unicast_links(request.source, request.destinations[0])
+        if len(self.labels) == 1:
+            return self.labels[0].multicast_links
+        return tuple(hop for label in self.labels for hop in label.multicast_links)
 
 
 class BlockedRequest(NamedTuple):
@@ -160,6 +170,8 @@ class Plan:
     @property
     def requests(self) -> list[Request]:
         """All the requests in order, blocked or not."""
+        if not self.blocked:
+            return [route.request for route in self.routes]
         found = {number: route.request for number, route in self.numbered.items()}
         found |= {number: request for number, request, _ in self.blocked}
         return [found[number] for number in sorted(found)]
@@ -176,10 +188,22 @@ class Plan:
     def labels(self) -> tuple[Label, ...]:
         return tuple(dict.fromkeys(label for route in self.routes for label in route.labels))
 
-    @property
+    @cached_property
+    def label_arrays(self) -> LabelArrays:
+        """The labels in the same order, as kernels take them."""
+        from anytraffic.routing.kernels.label_arrays import LabelArrays  # imports NumPy
+
+        return LabelArrays.of(self.labels, self.network)
+
+    @cached_property
     def states(self) -> int:
         """The papers' figure: the switches on each label, summed."""
         return sum(label.states for label in self.labels)
+
+    @property
+    def is_large(self) -> bool:
+        """Whether going through the labels in Python takes longer than loading a kernel."""
+        return self.states > LARGE_STATES
 
     @cached_property
     def bandwidth_mbps(self) -> float:
@@ -220,11 +244,11 @@ class Plan:
     @classmethod
     def from_document(cls, document: dict[str, Any], network: Network) -> Plan:
         """The inverse of `to_document`."""
-        find = network.find
+        find = cache(network.find)
         labels = [
             Label(
                 find(label["root"]),
-                tuple((find(a), find(b)) for a, b in label["links"]),
+                tuple([(find(a), find(b)) for a, b in label["links"]]),
                 frozenset(map(find, label["members"])),
                 frozenset(map(find, label["exits"])),
                 label["merged"],

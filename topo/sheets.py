@@ -26,7 +26,7 @@ DECIMAL_WITHIN_ROWS = 10_000
 LAST_XLSX_ROW = 1_048_576
 FORMULA = re.compile(r"['\s]*[=+\-@]")
 """Text that a spreadsheet would run. In CSV we write an apostrophe before it."""
-_FILLED_LINE = re.compile(r"(?m)^[^\w\n#]*\w")
+_FILLED_LINE = re.compile(r"\n[^\w\n#]*\w")
 _UNWORKED_FORMULA = re.compile(
     rb'<c r="(\w+)"(?: s="[0-9]+")?><f>([^<]*)</f>(?:<v ?/>|<v></v>)?</c>'
 )
@@ -57,10 +57,11 @@ class Sheet:
         if unread:
             log.warning("%s: ignored the column(s) %s", origin, some(unread))
         width = len(self.titles)
+        fields = [(meaning.field, place, unit) for place, (meaning, unit) in columns.items()]
 
         def record(cells: list[Any]) -> Record:
             padded = cells + [""] * (width - len(cells))
-            found = {meaning.field: (padded[i], unit) for i, (meaning, unit) in columns.items()}
+            found = {field: (padded[place], unit) for field, place, unit in fields}
             return found | {"stray": (cells[-1], "")} if len(cells) > width else found
 
         records = ((number, record(cells)) for number, cells in self.rows if cells != self.titles)
@@ -114,7 +115,7 @@ def find_sheet(
         if found and (sheet := _below_header(meanings, is_header, text_rows(file.text, separator))):
             sheet.usual_decimal = "," if separator == ";" else "."
             below = file.text.split("\n", sheet.number)[sheet.number :]
-            sheet.size = sum(1 for text in below for _ in _FILLED_LINE.finditer(text))
+            sheet.size = sum(1 for text in below for _ in _FILLED_LINE.finditer(f"\n{text}"))
             return sheet
     return None
 
@@ -149,12 +150,13 @@ def text_rows(text: str, separator: str) -> Iterator[Row]:
     if separator == " ":
         lines = (line.replace("\t", " ").lstrip(" ") for line in lines)
     reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
+    clean: Callable[[str], str] = _unguarded if "'" in text else str.strip
     number = 1
     try:
         for cells in reader:
             if cells and cells[-1].endswith("\n") and cells[-1].count("\n") > 1:
                 raise InputError(f"row {number}: a quote is opened and never closed")
-            if trimmed := _trimmed([_unguarded(cell) for cell in cells[:MAX_COLUMNS]]):
+            if trimmed := _trimmed(list(map(clean, cells[:MAX_COLUMNS]))):
                 yield number, trimmed
             number = reader.line_num + 1
     except csv.Error as error:

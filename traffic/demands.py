@@ -16,7 +16,7 @@ from anytraffic.topo.errors import InputError, at, shown, some
 from anytraffic.topo.files import InputFile
 from anytraffic.topo.formats.node_link import id_text
 from anytraffic.topo.limits import MAX_QUANTITY, check_limit
-from anytraffic.topo.network import Network
+from anytraffic.topo.network import Network, folded
 from anytraffic.topo.quantities import DELAY, RATE, is_blank
 from anytraffic.topo.sheets import Record, check_no_stray
 from anytraffic.traffic.demand_formats import Listing, list_demands, list_document
@@ -33,6 +33,7 @@ from anytraffic.traffic.workload import MAX_REQUESTS
 
 MAX_FAULTS = 200
 _NAMED_RATES = {"sd": SD_MBPS, "hd": HD_MBPS}
+_NO_CELL = (None, "")
 
 T = TypeVar("T")
 
@@ -81,36 +82,47 @@ def demand_rows(requests: Iterable[Request], network: Network) -> list[dict[str,
     return rows
 
 
+def _exact_names(network: Network) -> dict[str, int]:
+    """The nodes by their names as they stand, unless `A|B` could be read in another way."""
+    for name in network.names:
+        if "|" in folded(name) or name.startswith("[") or name.strip().splitlines() != [name]:
+            return {}
+    return {name: node for node, name in enumerate(network.names)}
+
+
 class _Reader:
     def __init__(self, network: Network, decimal: str, scale: float) -> None:
         self.requests: list[Request] = []
         self.faults: list[str] = []
         self._network, self._decimal, self._scale = network, decimal, scale
-        self._groups: dict[tuple[int, IPv4Address], str] = {}
+        self._groups: dict[tuple[int, int], str] = {}
         self._look_up = lru_cache(maxsize=None)(self._find)
+        self._known_rate = lru_cache(4096)(self._rate)
+        self._exact = _exact_names(network)
+        self._in_parts = len(network.parts) > 1
         self._place = ""
 
     def read(self, place: str, record: Record) -> None:
         """Add the request, or else each of its faults."""
         self._place, before = place, len(self.faults)
-        self._try(check_no_stray, record)
         if "stray" in record:  # the cells have shifted, so any other fault would mislead
+            self._try(check_no_stray, record)
             return
-
-        def cell(field: str) -> tuple[Any, str]:
-            return record.get(field, (None, ""))
-
-        source = self._try(self._node, cell("source")[0], "source")
-        names = self._try(self._names, cell("destinations")[0]) or []
-        found = (self._try(self._node, name, "destination") for name in names)
-        destinations = tuple(node for node in found if node is not None)
-        mbps = self._try(self._rate, *cell("mbps"))
-        group = self._try(self._group, cell("group")[0], source)
-        bound = self._try(self._delay_bound, *cell("max_delay_ms"))
-        if source is not None and destinations:
+        source = self._try(self._node, record.get("source", _NO_CELL)[0], "source")
+        destinations = self._destinations(record.get("destinations", _NO_CELL)[0])
+        rate, unit = record.get("mbps", _NO_CELL)
+        mbps = self._try(self._known_rate if isinstance(rate, str) else self._rate, rate, unit)
+        group = self._try(self._group, record.get("group", _NO_CELL)[0], source)
+        delay, unit = record.get("max_delay_ms", _NO_CELL)
+        bound = None if is_blank(delay) else self._try(self._delay_bound, delay, unit)
+        if source is None or not destinations:
+            return
+        if len(self.faults) > before or self._in_parts:  # otherwise Request's own check will do
             self._try(self._check_ends, source, destinations)
-        if len(self.faults) == before and source is not None and mbps is not None:
-            self.requests.append(Request(source, destinations, mbps, group, bound))
+        if len(self.faults) == before and (
+            request := self._try(Request, source, destinations, mbps, group, bound)
+        ):
+            self.requests.append(request)
 
     def _try(self, read: Callable[..., T], *arguments: Any) -> T | None:
         if len(self.faults) < MAX_FAULTS:
@@ -128,6 +140,8 @@ class _Reader:
             return str(error)
 
     def _node(self, value: Any, role: str) -> int:
+        if isinstance(value, str) and value in self._exact:
+            return self._exact[value]
         if value is None or value == "":
             raise InputError(f"the {role} is missing")
         if isinstance(value, list | dict):
@@ -136,6 +150,17 @@ class _Reader:
         if isinstance(found, str):
             raise InputError(found)
         return found
+
+    def _destinations(self, value: Any) -> tuple[int, ...]:
+        """The nodes in a cell, but for those that are added as faults."""
+        if isinstance(value, str):
+            try:
+                return tuple(map(self._exact.__getitem__, value.split("|")))
+            except KeyError:
+                pass
+        names = self._try(self._names, value) or []
+        found = (self._try(self._node, name, "destination") for name in names)
+        return tuple(node for node in found if node is not None)
 
     def _names(self, value: Any) -> list[Any]:
         if isinstance(value, str):
@@ -186,17 +211,16 @@ class _Reader:
             return None
         group = group_address(value)
         if source is not None:
-            if (source, group) in self._groups:
+            key = source, int(group)
+            if key in self._groups:
                 raise InputError(
                     f"the group {group} of {shown(self._network.names[source])} is given twice, "
-                    f"first in {self._groups[source, group]}; list all its destinations there"
+                    f"first in {self._groups[key]}; list all its destinations there"
                 )
-            self._groups[source, group] = self._place
+            self._groups[key] = self._place
         return group
 
-    def _delay_bound(self, value: Any, unit: str) -> float | None:
-        if is_blank(value):
-            return None
+    def _delay_bound(self, value: Any, unit: str) -> float:
         bound = DELAY.read(value, unit, self._decimal)
         check_delay_bound(bound)
         return bound

@@ -7,6 +7,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from ipaddress import IPv4Address, IPv4Network
 from itertools import count
+from socket import AF_INET, inet_ntoa, inet_pton
 from typing import Any
 
 from anytraffic.topo.errors import InputError, shown
@@ -16,6 +17,7 @@ SD_MBPS = 2.0
 HD_MBPS = 8.0
 FIRST_GROUP = IPv4Address("232.1.0.1")
 CONTROL_GROUPS = IPv4Network("224.0.0.0/24")
+_FORWARDED_GROUPS = range(int(CONTROL_GROUPS[-1]) + 1, int(IPv4Address("240.0.0.0")))
 
 
 @dataclass(frozen=True, slots=True)
@@ -62,7 +64,7 @@ class Request:
         group = document.get("group")
         return cls(
             network.find(document["source"]),
-            tuple(network.find(name) for name in document["destinations"]),
+            tuple(map(network.find, document["destinations"])),
             document["mbps"],
             None if group is None else IPv4Address(group),
             document.get("max_delay_ms"),
@@ -80,21 +82,24 @@ def check_ends(source: int, destinations: tuple[int, ...]) -> None:
 
 def group_address(value: object) -> IPv4Address:
     """The group that a user's text names."""
+    text = str(value).strip()
     try:
-        group = IPv4Address(str(value).strip())
-    except ValueError:
-        raise InputError(
-            f"the group {shown(value)} is not a multicast address such as 232.1.1.1"
-        ) from None
+        packed = inet_pton(AF_INET, text)  # several times as fast as IPv4Address at parsing
+    except (OSError, ValueError):
+        packed = None
+    if packed is None or inet_ntoa(packed) != text:  # some systems let leading zeros pass
+        raise InputError(f"the group {shown(value)} is not a multicast address such as 232.1.1.1")
+    group = IPv4Address(packed)
     check_group(group)
     return group
 
 
 def check_group(group: IPv4Address) -> None:
-    if not group.is_multicast:
-        raise InputError(f"the group {group} is not a multicast address (224.0.0.0/4)")
+    if int(group) in _FORWARDED_GROUPS:
+        return
     if group in CONTROL_GROUPS:
         raise InputError(f"the group {group} is in {CONTROL_GROUPS}, never forwarded")
+    raise InputError(f"the group {group} is not a multicast address (224.0.0.0/4)")
 
 
 def check_delay_bound(max_delay_ms: float) -> None:
@@ -105,6 +110,8 @@ def check_delay_bound(max_delay_ms: float) -> None:
 def with_groups(requests: Iterable[Request]) -> list[Request]:
     """The requests, with an unused address given to each multicast one that has none."""
     requests = list(requests)
+    if not any(request.group is None and request.multicast for request in requests):
+        return requests
     taken = {request.group for request in requests}
     free = (FIRST_GROUP + step for step in count() if FIRST_GROUP + step not in taken)
     return [

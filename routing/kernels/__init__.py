@@ -13,9 +13,11 @@ def warm_up() -> None:
 
     from anytraffic.routing.alternate import alternate
     from anytraffic.routing.anytraffic import anytraffic_tree
+    from anytraffic.routing.kernels import labels
     from anytraffic.routing.kernels.ascent import dual_ascent
     from anytraffic.routing.options import Options
     from anytraffic.routing.paths import shortest_paths
+    from anytraffic.routing.plan import Plan
     from anytraffic.routing.search import search_tree
     from anytraffic.routing.steiner import minimum_cost_path_tree
     from anytraffic.routing.weights import weights
@@ -29,5 +31,9 @@ def warm_up() -> None:
     anytraffic_tree(paths, 0, [1], Options())
     search_tree(paths, 0, [1])
     dual_ascent(paths.graph, 0, np.array([1], np.int64), 1)
+    plan = Plan(paths.network, ())
+    labels.run_compiled(labels.unsound_labels, plan)
+    for loop in (labels.deep_labels, labels.forks_of_labels):
+        labels.run_compiled(loop, plan, [0, 0], 0)
     for scheme in (alternate, weights):
         scheme(paths.network, [Request(0, (1,), 1.0, FIRST_GROUP)], Options(moves=1, generations=1))
