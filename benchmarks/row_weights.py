@@ -1,18 +1,28 @@
-"""A full run of `weights` on the network and groups of `anytraffic reproduce link-weights`."""
+"""A full run of `weights` on the network and groups of `anytraffic reproduce link-weights`.
 
+It uses one core, so its processor time is what it takes on a machine with nothing else to do.
+"""
+
+import statistics
+import time
 from collections.abc import Iterator
-from functools import partial
 
-from harness import Line, Settings, median_seconds
+from harness import Line, Settings
 
 from anytraffic.experiments.reproduce.link_weights import HEAVY, LIGHT
 from anytraffic.experiments.reproduce.wang import draw, plan_by
+from anytraffic.routing.kernels import warm_up
 
 TARGET_SECONDS = 60
 
 
 def measure(settings: Settings) -> Iterator[Line]:
-    runs = [partial(plan_by, "genetic", *draw(1, demand), seed=1) for demand in (LIGHT, HEAVY)]
-    seconds = median_seconds(runs, settings.repeats or 1)
-    for load, ours in zip(("light", "congested"), seconds, strict=True):
+    warm_up()
+    for load, demand in (("light", LIGHT), ("congested", HEAVY)):
+        case, seconds = draw(1, demand), []
+        for _ in range(settings.repeats or 1):
+            started = time.process_time()
+            plan_by("genetic", *case, seed=1)
+            seconds.append(time.process_time() - started)
+        ours = statistics.median(seconds)
         yield Line(f"500 generations, {load}", "s", ours, "a minute", TARGET_SECONDS, 1)

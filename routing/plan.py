@@ -258,7 +258,8 @@ class Plan:
         ]
         requests = [Request.from_document(item, network) for item in document["requests"]]
         answers = (
-            item.get("blocked") or Route(request, tuple(labels[i] for i in item["labels"]))
+            str(item.get("blocked") or "")
+            or Route(request, tuple(labels[i] for i in item["labels"]))
             for request, item in zip(requests, document["requests"], strict=True)
         )
         return replace(cls.of(network, requests, answers), outcome=document.get("outcome", {}))
