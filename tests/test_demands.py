@@ -187,6 +187,6 @@ def test_plan_names_the_requests_that_are_over_their_delay_bound(command, tmp_pa
     status, _, err = command("plan", network, "--demands", written(tmp_path, HEADER + rows))
     assert status == 0
     assert [line for line in err.splitlines() if "bound" in line] == [
-        "request 2 (A to C) takes 15 ms, over its bound of 14",
-        "request 4 (A to 232.0.0.2) takes 15 ms, over its bound of 12",
+        "anytraffic: request 2 (A to C) takes 15 ms, over its bound of 14",
+        "anytraffic: request 4 (A to 232.0.0.2) takes 15 ms, over its bound of 12",
     ]
