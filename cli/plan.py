@@ -1,6 +1,7 @@
 """`anytraffic plan`: route a workload under one scheme."""
 
 import argparse
+import gc
 import logging
 
 from anytraffic.cli.inputs import add_case, read_case
@@ -12,6 +13,7 @@ from anytraffic.dataplane.failures import Cut, cut_each_link
 from anytraffic.experiments.notices import notices
 from anytraffic.experiments.plans import plan_document, plan_paths, save_plan
 from anytraffic.experiments.store import check_writable, json_text
+from anytraffic.routing.bounds import capacities
 
 log = logging.getLogger(__name__)
 
@@ -34,6 +36,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
 @no_garbage_collection()
 def run(arguments: argparse.Namespace) -> int:
     case = read_case(arguments, arguments.scheme)
+    if capacities(case.network):  # routing round full links leaves tables of paths to collect
+        gc.enable()
     if arguments.out:
         check_writable(plan_paths(case, arguments.out), arguments.overwrite)
     in_full = arguments.prove_all or arguments.out or arguments.check_failures
