@@ -45,14 +45,14 @@ def measure(settings: Settings) -> Iterator[Line]:
         yield Line("a further group", "µs", 1e6 * (long - short) / (MANY - FEW), *peer, 20)
         for stage, seconds in _stages(many, network, repeats).items():
             yield Line(f"  {stage}", "µs", 1e6 * seconds / MANY, *peer)
-        for flag in ("--json", "--prove-all"):  # slow enough for one run to tell
-            more = _plan(many, flag) - _plan(few, flag)
+        for flag, runs in (("--json", 3), ("--prove-all", 1)):
+            more = _plan(many, flag, runs=runs) - _plan(few, flag, runs=runs)
             yield Line(f"a further group with {flag}", "µs", 1e6 * more / (MANY - FEW), *peer)
         yield Line(f"the whole command, {FEW:,} groups", "s", short)
 
 
-def _plan(demands: Path, *flags: str) -> float:
-    return run_command("plan", "germany50", "--demands", demands, *flags).seconds
+def _plan(demands: Path, *flags: str, runs: int = 1) -> float:
+    return run_command("plan", "germany50", "--demands", demands, *flags, repeats=runs).seconds
 
 
 def _stages(demands: Path, network: Network, repeats: int) -> dict[str, float]:
