@@ -15,6 +15,7 @@ from anytraffic.cli.inputs import add_case, read_case
 from anytraffic.cli.output import add_json, add_out
 from anytraffic.cli.run_output import print_hints, print_reports
 from anytraffic.cli.scheme_options import SCHEME_NAMES, scheme_name, scheme_names
+from anytraffic.dataplane.build import collect_garbage_rarely
 from anytraffic.dataplane.emulation import ledger
 from anytraffic.dataplane.emulation.emulation import check_size
 from anytraffic.dataplane.emulation.shaping import Setting, Shaping
@@ -82,6 +83,7 @@ def _check_ranges(arguments: argparse.Namespace) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     _check_ranges(arguments)
+    collect_garbage_rarely()
     case = read_case(arguments, arguments.scheme)
     cases = [case]
     if arguments.schemes and not arguments.scheme:

@@ -16,6 +16,7 @@ from anytraffic.controller.journal import Journal
 from anytraffic.controller.routes import Routes
 from anytraffic.controller.settings import Settings
 from anytraffic.controller.worker import Worker
+from anytraffic.dataplane.build import collect_garbage_rarely
 
 TICK_SECONDS = 0.1
 
@@ -23,6 +24,7 @@ TICK_SECONDS = 0.1
 def main(openflow_descriptor: str, api_descriptor: str, folder: str) -> None:
     logging.basicConfig(format="%(asctime)s %(levelname)s %(message)s", level=logging.WARNING)
     logging.getLogger("anytraffic").setLevel(logging.INFO)
+    collect_garbage_rarely()
     settings = Settings(**json.loads(sys.stdin.readline()))
     controller, worker = Controller(Journal(Path(folder, "state.db")), settings), Worker()
     openflow, api = (socket.socket(fileno=int(d)) for d in (openflow_descriptor, api_descriptor))

@@ -66,6 +66,7 @@ def _match(match: Match) -> bytes:
     return struct.pack("!HH", ofp.OFPMT_OXM, length) + fields + bytes(-length % 8)
 
 
+@lru_cache(maxsize=2**16)
 def _field(field: Field) -> bytes:
     parts = [field.value] if field.mask is None else [field.value, field.mask]
     header: int = getattr(ofp, f"OXM_OF_{field.name.upper()}{'_W' * (len(parts) - 1)}")

@@ -96,6 +96,11 @@ def refuse_protection(protect: str) -> None:
         )
 
 
+def collect_garbage_rarely() -> None:
+    """For a process of our own that holds whole plans, which make many objects and few cycles."""
+    gc.set_threshold(100_000, 20, 100)
+
+
 @contextmanager
 def no_garbage_collection() -> Iterator[None]:
     """Making a million tuples that all stay alive is twice as fast without the collector."""
