@@ -7,7 +7,9 @@ import signal
 import socket
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
+from functools import partial
 from pathlib import Path
 
 from anytraffic.dataplane.case import Case
@@ -47,13 +49,18 @@ def eventually(condition, what=""):
 
 def counted(network):
     """The three counts, taken in a way that shares nothing with the product: by the cookies."""
-    labels = flows = buckets = 0
-    for number in range(1, len(network) + 1):
-        cookies = re.findall(r"cookie=0x(\w+)", ofctl("dump-flows", f"s{number}"))
-        flows += len(cookies)
-        labels += sum(cookie[:2] in ("a3", "a4", "a5", "a8") for cookie in cookies)
-        buckets += ofctl("dump-groups", f"s{number}").count("bucket=")
-    return {"label_entries": labels, "flow_entries": flows, "total_entries": flows + buckets}
+    switches = [f"s{number}" for number in range(1, len(network) + 1)]
+    with ThreadPoolExecutor(8) as pool:
+        flows, groups = (
+            "".join(pool.map(partial(ofctl, "--no-names", dump), switches))
+            for dump in ("dump-flows", "dump-groups")
+        )
+    cookies = re.findall(r"cookie=0x(\w+)", flows)
+    return {
+        "label_entries": sum(cookie[:2] in ("a3", "a4", "a5", "a8") for cookie in cookies),
+        "flow_entries": len(cookies),
+        "total_entries": len(cookies) + groups.count("bucket="),
+    }
 
 
 def traces():

@@ -196,7 +196,15 @@ def test_iperf_on_an_unplanned_group(bench, receiver_first):
     assert_tables_equal_the_plan(bench)
 
 
-@pytest.mark.parametrize("scheme", FOLLOWERS)
+@pytest.mark.parametrize(
+    "scheme",
+    [
+        pytest.param(
+            name, marks=() if name in ("steiner", "anytraffic", "carrier") else pytest.mark.slow
+        )
+        for name in FOLLOWERS
+    ],
+)
 def test_churn_costs_steady_receivers_nothing_and_leaks_nothing(bench, scheme):
     network, rng = bench.network, random.Random(1)
     encoding = "vlan" if scheme in ("carrier", "steiner") else "mpls"

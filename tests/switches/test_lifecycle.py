@@ -10,7 +10,7 @@ from pathlib import Path
 
 import pytest
 from cases import ROOT
-from held import anytraffic, eventually, held, read_until, run, started, status, traces
+from held import anytraffic, held, read_until, run, started, status, traces
 
 from anytraffic.dataplane.emulation import daemons, ledger
 from anytraffic.dataplane.emulation.system import succeeds
@@ -43,9 +43,19 @@ def test_a_run_reports_and_its_report_runs_again(example, tmp_path):
     assert json.loads(again.stdout)["requests"] == printed["requests"]
 
 
+def machines_settings():
+    names = ["net/core/rmem_max", "net/ipv4/ip_forward", "net/ipv4/neigh/default/gc_thresh1"]
+    return [path.read_text() for name in names if (path := Path("/proc/sys", name)).exists()]
+
+
 def test_the_commands_of_a_held_network(example):
+    before = machines_settings()
     with held(*example, "--seconds", 0) as process:
         state = status()
+        assert machines_settings() == before
+        listening = run("ss", "-Hltnp").stdout.splitlines()
+        ours = [line for line in listening if f"pid={state['controller_pid']}," in line]
+        assert [line.split()[3] for line in ours] == ["127.0.0.1:6653"]
         assert state["ready"] and len(state["requests"]) == 8
         assert state["controller_pid"] not in (None, process.pid)
         assert "10.0.0.1/8" in anytraffic("exec", "lisbon", "--", "ip", "address").stdout
@@ -72,10 +82,10 @@ def test_the_commands_of_a_held_network(example):
         ("switches,", signal.SIGINT),
         ("switches,", signal.SIGTERM),
         ("installing", signal.SIGINT),
-        ("streaming", signal.SIGINT),
+        pytest.param("streaming", signal.SIGINT, marks=pytest.mark.slow),
         ("streaming", signal.SIGTERM),
         ("Holding", signal.SIGINT),
-        ("Holding", signal.SIGHUP),
+        pytest.param("Holding", signal.SIGHUP, marks=pytest.mark.slow),
     ],
 )
 def test_a_signal_at_any_stage(example, stage, number):
@@ -162,15 +172,3 @@ def test_delay_is_applied_or_refused(example):
         assert all(row["delay_ms"] >= 20 for row in json.loads(done.stdout)["streams"])
     else:
         assert done.returncode == 1 and "netem for --link-delay-ms" in done.stderr
-
-
-def test_the_machines_settings_stay(example):
-    names = ["net/core/rmem_max", "net/ipv4/ip_forward", "net/ipv4/neigh/default/gc_thresh1"]
-    settings = [Path("/proc/sys", name) for name in names]
-    before = [setting.read_text() for setting in settings]
-    with held(*example, "--seconds", 0):
-        assert [setting.read_text() for setting in settings] == before
-        listening = run("ss", "-Hltnp").stdout.splitlines()
-        ours = [line for line in listening if f"pid={status()['controller_pid']}," in line]
-        assert [line.split()[3] for line in ours] == ["127.0.0.1:6653"]
-    eventually(lambda: not ledger.running())

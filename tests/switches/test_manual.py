@@ -55,6 +55,7 @@ def test_the_first_session_and_the_control_api(tmp_path):
     assert (tmp_path / "results/first/report.html").exists()
 
 
+@pytest.mark.slow
 def test_the_page_on_live_changes(tmp_path):
     checked, *replayed = (anytraffic(*words[1:]).stdout for words in commands_of("live.md"))
     assert "13 of the 13" in checked

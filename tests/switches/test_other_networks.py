@@ -45,12 +45,8 @@ def test_a_star_with_40_leaves_and_awkward_names(tmp_path):
     assert [switch["name"] for switch in report["switches"]] == ["hub", *names]
 
 
-def test_attmpls(tmp_path):
-    assert len(delivers("topozoo/AttMpls", tmp_path, "--seconds", 2)["switches"]) == 25
-
-
 @pytest.mark.slow
-@pytest.mark.parametrize("name", ["topozoo/Geant2012", "germany50"])
+@pytest.mark.parametrize("name", ["topozoo/AttMpls", "topozoo/Geant2012", "germany50"])
 def test_more_built_ins(name, tmp_path):
     delivers(name, tmp_path)
 
