@@ -1,5 +1,6 @@
 """Networks and requests for tests: written out, or drawn by hypothesis."""
 
+import os
 from pathlib import Path
 
 import pytest
@@ -9,9 +10,10 @@ from anytraffic.topo.network import Link, Network, Node
 from anytraffic.traffic.request import FIRST_GROUP, Request
 
 ROOT = Path(__file__).resolve().parent.parent
-PUBLIC_DATA = ROOT.parent / "shared" / "data"
+PUBLIC_DATA = Path(os.environ.get("ANYTRAFFIC_PUBLIC_DATA", ""))
+"""Files that are not ours to ship: see docs/networks.md."""
 needs_public_data = pytest.mark.skipif(
-    not PUBLIC_DATA.is_dir(), reason="the public test files are not in ../shared/data"
+    "ANYTRAFFIC_PUBLIC_DATA" not in os.environ, reason="ANYTRAFFIC_PUBLIC_DATA names no folder"
 )
 
 

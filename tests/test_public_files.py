@@ -5,20 +5,21 @@ Set ANYTRAFFIC_PUBLIC_DATA to a folder with `topologies/expected.csv` and `stein
 
 import csv
 import math
-import os
-from pathlib import Path
 
 import pytest
+from cases import PUBLIC_DATA, needs_public_data
 
 from anytraffic.topo.load import load_network
 from anytraffic.traffic.demands import read_demands
 
-GIVEN = os.environ.get("ANYTRAFFIC_PUBLIC_DATA", "")
-pytestmark = pytest.mark.skipif(not GIVEN, reason="ANYTRAFFIC_PUBLIC_DATA names no folder")
+pytestmark = needs_public_data
 
-PUBLIC_DATA = Path(GIVEN)
 FOLDER = PUBLIC_DATA / "topologies"
-ROWS = list(csv.DictReader((FOLDER / "expected.csv").read_text().splitlines())) if GIVEN else []
+ROWS = (
+    list(csv.DictReader((FOLDER / "expected.csv").read_text().splitlines()))
+    if FOLDER.is_dir()
+    else []
+)
 TWINS = {".gml": ".graphml", ".txt": ".xml", ".latencies.intra": ".weights.intra"}
 PAIRS = [
     (row["file"], row["file"].replace(one, other))

@@ -8,6 +8,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from anytraffic.dataplane.emulation import bridges, daemons, ledger, wiring
+from anytraffic.dataplane.emulation.borrowing import borrowed, packet_sockets
 from anytraffic.dataplane.emulation.system import signals_put_off, wait_until
 from anytraffic.topo.errors import AnyTrafficError
 
@@ -42,7 +43,10 @@ def _remove_bridges() -> None:
     if daemons.DATABASE.exists() and not daemons.pid_of(daemons.SWITCH):
         daemons.ensure_running()  # ours were killed, and only they can remove their devices
     if daemons.database_answers():
-        bridges.remove(bridges.our_bridges(), wait=bool(daemons.pid_of(daemons.SWITCH)))
+        daemon = daemons.pid_of(daemons.SWITCH)
+        # The daemon would close its ports one by one, which takes seconds.
+        with borrowed(daemon, {"/dev/net/tun", *packet_sockets()}):
+            bridges.remove(bridges.our_bridges(), wait=bool(daemon))
     daemons.stop_ours()
 
 

@@ -1,13 +1,11 @@
 """Other people's networks, other kinds of link, and switches that we did not start."""
 
 import json
-import os
 import signal
 import subprocess
-from pathlib import Path
 
 import pytest
-from cases import ROOT
+from cases import PUBLIC_DATA, ROOT, needs_public_data
 from held import ANYTRAFFIC, anytraffic, eventually, read_until, run
 
 from anytraffic.controller import client
@@ -23,7 +21,6 @@ from anytraffic.topo.switch_map import read_switch_map
 from anytraffic.traffic.demands import read_demands
 from anytraffic.traffic.workload import papers_workload
 
-PUBLIC_DATA = os.environ.get("ANYTRAFFIC_PUBLIC_DATA")
 EXAMPLES = ROOT / "examples"
 
 
@@ -51,14 +48,14 @@ def test_more_built_ins(name, tmp_path):
     delivers(name, tmp_path)
 
 
-if PUBLIC_DATA:  # the files are not ours to ship: see docs/networks.md
-
-    @pytest.mark.parametrize(
-        ("name", "size"), [("AttMpls", 25), ("Geant2012", 40), ("Ntt", 47), ("Cogentco", 197)]
-    )
-    def test_files_of_the_topology_zoo(name, size, tmp_path):
-        path = min(Path(PUBLIC_DATA).rglob(f"{name}.g*ml"))
-        assert len(delivers(path, tmp_path)["switches"]) == size
+@pytest.mark.slow
+@needs_public_data
+@pytest.mark.parametrize(
+    ("name", "size"), [("AttMpls", 25), ("Geant2012", 40), ("Ntt", 47), ("Cogentco", 197)]
+)
+def test_files_of_the_topology_zoo(name, size, tmp_path):
+    path = min(PUBLIC_DATA.rglob(f"{name}.g*ml"))
+    assert len(delivers(path, tmp_path)["switches"]) == size
 
 
 @pytest.mark.parametrize("encoding", ["mpls", pytest.param("vlan", marks=pytest.mark.slow)])
