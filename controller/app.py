@@ -2,6 +2,7 @@
 
 import logging
 import os
+import select
 import socket
 import threading
 from functools import partial
@@ -16,7 +17,7 @@ from os_ken.ofproto import ofproto_v1_3
 
 from anytraffic.controller.core import Controller
 from anytraffic.controller.inbox import Inbox
-from anytraffic.controller.peers import user_of_peer
+from anytraffic.controller.peers import users_of_peers
 from anytraffic.controller.ports import PortMap
 from anytraffic.controller.settings import Settings
 from anytraffic.controller.switch import ANSWER_SECONDS, Switch
@@ -25,6 +26,7 @@ from anytraffic.topo.network import HOST_PORT
 
 log = logging.getLogger(__name__)
 
+_ARRIVALS_AT_ONCE = 200
 _ANSWERS = [
     ofp_event.EventOFPBarrierReply,
     ofp_event.EventOFPErrorMsg,
@@ -96,15 +98,19 @@ def serve_switches(
     )
     app.start()
     trusted = {0, os.geteuid(), *settings.switch_users}
+    waiting = select.poll()
+    waiting.register(listener, select.POLLIN)
     while True:
-        connection, address = listener.accept()
+        arrivals = [listener.accept()]
+        while waiting.poll(0) and len(arrivals) < _ARRIVALS_AT_ONCE:
+            arrivals.append(listener.accept())
         # Whoever could pose as a switch could join groups and take links down.
-        if (user := user_of_peer(connection)) in trusted:
-            arguments = (connection, address)
-            threading.Thread(
-                target=datapath_connection_factory, args=arguments, daemon=True
-            ).start()
-        else:
-            connection.close()
+        for arrival, user in zip(arrivals, users_of_peers([a[0] for a in arrivals]), strict=True):
+            if user in trusted:
+                threading.Thread(
+                    target=datapath_connection_factory, args=arrival, daemon=True
+                ).start()
+                continue
+            arrival[0].close()
             if user is not None:
                 log.warning("Refused a switch's connection from user %d", user)
