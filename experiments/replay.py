@@ -76,9 +76,11 @@ def replay(
             strays += tally.received - sum(map(tally.received_within, allowed))
             for gap in _overlaps(tally.missing(stream.sent), due):
                 # What is under way when a link is cut was sent a moment before.
-                until = min(gap.stop, gap.start + 1 + UNDER_WAY_SECONDS / stream.interval_seconds)
-                causes = [each.event for each in done if each.began[place] < until]
-                after = causes[-1].describe(network) if causes else "start"
+                until = gap.start + 1 + UNDER_WAY_SECONDS / stream.interval_seconds
+                causes = {
+                    abs(d.began[place] - gap.start): d for d in done if d.began[place] < until
+                }
+                after = causes[min(causes)].event.describe(network) if causes else "start"
                 begins = round(gap.start * stream.interval_seconds, 4)
                 row = outage_row(network, numbers[index], stream.request, node, begins, after)
                 if gap.stop < stream.sent:
