@@ -1,6 +1,7 @@
 """What the commands share that act on the running testbed."""
 
 import argparse
+from collections import Counter
 from pathlib import Path
 from typing import Any
 
@@ -47,10 +48,7 @@ def print_troubles(summary: dict[str, Any]) -> None:
     """The links that are down, the receivers that are cut off, and the requests refused."""
     if summary["links_down"]:
         print(printable("Links down: " + ", ".join(map(" - ".join, summary["links_down"]))))
-    lost: dict[str, int] = {}
-    for request in summary["cut_off"]:
-        for name in request["destinations"]:
-            lost[name] = lost.get(name, 0) + 1
+    lost = Counter(name for request in summary["cut_off"] for name in request["destinations"])
     if lost:
         named = (f"{name} (from {streams:,} request(s))" for name, streams in lost.items())
         print(printable("Cut off: " + ", ".join(named)))

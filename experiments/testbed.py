@@ -1,6 +1,5 @@
 """A running testbed: the emulated network, with the controller attached."""
 
-import logging
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
@@ -17,8 +16,6 @@ from anytraffic.dataplane.emulation.shaping import Shaping
 from anytraffic.dataplane.emulation.system import wait_until
 from anytraffic.topo.errors import AnyTrafficError, InputError
 from anytraffic.topo.network import Network
-
-log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -99,9 +99,6 @@ class Paths:
     def cost(self, source: int, destination: int) -> int:
         return self.lengths_to(destination)[source] // self.scale
 
-    def length_of(self, hops: Sequence[Hop]) -> int:
-        return sum(self.out[a][b] for a, b in hops)
-
     def path(self, source: int, destination: int) -> list[int]:
         """The nodes of the shortest path, both ends included."""
         lengths = self.lengths_to(destination)

@@ -43,9 +43,6 @@ class Room:
         full = {hop for hop in self._capacity if self._is_full(hop, mbps)}.difference(held)
         return self._without(self.down | full, fastest)
 
-    def overloaded(self) -> list[Hop]:
-        return [hop for hop, capacity in self._capacity.items() if self.load_mbps[hop] > capacity]
-
     def _is_full(self, hop: Hop, mbps: float) -> bool:
         return (
             mbps > 0 and hop in self._capacity and self.load_mbps[hop] + mbps > self._capacity[hop]
