@@ -9,6 +9,7 @@ import threading
 import time
 import traceback
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 
 from anytraffic.controller.api import serve_api
@@ -21,6 +22,17 @@ from anytraffic.controller.worker import Worker
 from anytraffic.dataplane.build import collect_garbage_rarely
 
 TICK_SECONDS = 0.1
+NICENESS = -8
+"""The weight of six processes. One stream keeps all the switch daemons busy, and at their
+priority each of the controller's threads would wait its turn among them."""
+
+
+def _raise_priority() -> None:
+    """Only root may. Linux weighs either the thread or its session's autogroup, so set both."""
+    with suppress(OSError):
+        os.setpriority(os.PRIO_PROCESS, 0, NICENESS)
+        if os.getsid(0) == os.getpid():
+            Path("/proc/self/autogroup").write_text(str(NICENESS))
 
 
 def _run_or_exit(loop: Callable[[], None]) -> None:
@@ -38,6 +50,7 @@ def main(openflow_descriptor: str, api_descriptor: str, folder: str) -> None:
     logging.basicConfig(format="%(asctime)s %(levelname)s %(message)s", level=logging.WARNING)
     logging.getLogger("anytraffic").setLevel(logging.INFO)
     collect_garbage_rarely()
+    _raise_priority()
     settings = Settings(**json.loads(sys.stdin.readline()))
     controller, worker = Controller(Journal(Path(folder, "state.db")), settings), Worker()
     openflow, api = (socket.socket(fileno=int(d)) for d in (openflow_descriptor, api_descriptor))

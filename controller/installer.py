@@ -91,7 +91,8 @@ class Installer:
         # Only a pool that is all but full gives out a number whose last label still lingers.
         reused = ((n, c.entry.key) for n, step in make.items() for c in step if c.verb == "replace")
         free_at = max((self.lingering.get(place, 0) for place in reused), default=0)
-        time.sleep(max(0, free_at - time.monotonic()))
+        if (seconds := free_at - time.monotonic()) > 0:
+            time.sleep(seconds)
         for place in places if self.lingering else ():
             self.lingering.pop(place, None)
         try:
