@@ -11,11 +11,11 @@ from anytraffic.cli.network import add_network, named_network
 from anytraffic.cli.output import add_json, add_out, print_table, printable
 from anytraffic.cli.progress import Progress
 from anytraffic.cli.scheme_options import add_options, given_options, scheme_names
+from anytraffic.cli.workers import add_jobs
 from anytraffic.experiments.blocking.simulation import SIMULATED, require_simulated
 from anytraffic.experiments.blocking.study import Study
 from anytraffic.experiments.estimates import Estimate
 from anytraffic.experiments.files.store import check_writable, csv_text, json_text, write_together
-from anytraffic.experiments.parallel.engine import usable_cores
 from anytraffic.routing.capacity import capacities
 from anytraffic.routing.schemes import Options
 from anytraffic.topo.errors import InputError, shown
@@ -87,13 +87,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("runs").add_argument
     add("--sessions", type=int, default=1000, metavar="N", help="sessions counted (default: 1000)")
     add("--seeds", type=int, default=5, metavar="N", help="runs at each load (default: 5)")
-    add(
-        "--jobs",
-        type=int,
-        default=usable_cores(),
-        metavar="N",
-        help="processes (default: all cores)",
-    )
+    add_jobs(add)
     add_options(parser)
     add_json(parser)
     add_out(parser, f"save {', '.join(FILES)} here")

@@ -157,7 +157,7 @@ def run(arguments: argparse.Namespace) -> int:
         with signals_handled(_stop), open_bench(case.network, machine) as bench:
             bench.prepare(cases[0])  # the controller plans on one core, and we use another
             baselines = predict_baselines(case)
-            import_module("anytraffic.viewer.plan_sections")
+            import_module("anytraffic.viewer.plan_sections")  # Matplotlib, for the page at the end
             for report in run_cases(bench, cases, traffic, arguments.argv, events, captures):
                 report |= two_gains([*reports, report], baselines)
                 save_report(report, files[len(reports)])

@@ -124,7 +124,8 @@ def _in_plan(arguments: argparse.Namespace) -> _Scene:
 
 def _in_testbed(arguments: argparse.Namespace) -> _Scene:
     """The entries and the links' states are read from the switches, not from the controller."""
-    from anytraffic.dataplane.emulation.dumps import read_entries, read_trunks
+    from anytraffic.dataplane.emulation.counters import read_trunks
+    from anytraffic.dataplane.emulation.dumps import read_entries
 
     planning = argparse.ArgumentParser()
     add_case(planning)

@@ -9,7 +9,8 @@ from typing import Any
 from anytraffic.controller import client
 from anytraffic.dataplane.counts import Counts
 from anytraffic.dataplane.emulation import ledger
-from anytraffic.dataplane.emulation.dumps import Counted, read_entries, read_trunks
+from anytraffic.dataplane.emulation.counters import read_trunks
+from anytraffic.dataplane.emulation.dumps import Counted, read_entries
 from anytraffic.dataplane.emulation.links import set_link
 from anytraffic.dataplane.rules import Entry, Purpose, Rule
 from anytraffic.routing.plan import Plan

@@ -1,18 +1,23 @@
 """Read how many packets and bytes each trunk has sent, once the counters are up to date."""
 
+from __future__ import annotations
+
 import json
 import re
 import time
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
-from anytraffic.dataplane.emulation.emulation import Emulation
+from anytraffic.dataplane.emulation import ledger
 from anytraffic.dataplane.emulation.system import run, wait_until
 from anytraffic.dataplane.emulation.userspace import appctl
 from anytraffic.dataplane.emulation.wiring import trunk_interface
 from anytraffic.topo.errors import AnyTrafficError
 from anytraffic.topo.network import Hop, Network, switch_name
+
+if TYPE_CHECKING:  # `trace` and `view` need no Mininet
+    from anytraffic.dataplane.emulation.emulation import Emulation
 
 _TWO_ROUNDS_SECONDS = 2.0
 """Ample time for two rounds of the revalidators, which begin one at least every half second."""
@@ -25,12 +30,33 @@ class Sent(NamedTuple):
     bytes: int = 0
 
 
+class Trunk(NamedTuple):
+    """One direction of a link, by its sender's count."""
+
+    up: bool
+    sent_bytes: int
+
+
+def read_trunks(network: Network) -> dict[Hop, Trunk]:
+    """Return the state of the running testbed's trunks at once, for display."""
+    patched = _of_patch_ports(network) if ledger.read().get("links") == "patch" else {}
+    veths = {  # a large network has some among its patch links
+        link["ifname"]: Trunk(link["operstate"] == "UP", link["stats64"]["tx"]["bytes"])
+        for link in json.loads(run("ip", "-json", "-stats", "link", "show"))
+    }
+    return {
+        hop: veths.get(trunk_interface(network, hop))
+        or Trunk(hop in patched, patched.get(hop, Sent()).bytes)
+        for hop in network.link_at
+    }
+
+
 def read_sent(emulation: Emulation) -> dict[Hop, Sent]:
     """Return each trunk's counters, with all that has been forwarded so far in them."""
     network = emulation.network
     if emulation.links == "patch":
         _wait_for_revalidators()
-        return _of_patch_ports(network)
+        return dict.fromkeys(network.link_at, Sent()) | _of_patch_ports(network)
     _wait_for_queues(emulation)
     return _of_interfaces(network)
 
@@ -51,7 +77,7 @@ def _of_interfaces(network: Network) -> dict[Hop, Sent]:
 
 
 def _of_patch_ports(network: Network) -> dict[Hop, Sent]:
-    """A patch port that has been cut no longer exists, and so has sent nothing."""
+    """A patch port that has been cut no longer exists, and is left out."""
 
     def of_switch(node: int) -> dict[int, Sent]:
         dump = run("ovs-ofctl", "-O", "OpenFlow13", "--no-names", "dump-ports", switch_name(node))
@@ -60,7 +86,8 @@ def _of_patch_ports(network: Network) -> dict[Hop, Sent]:
 
     with ThreadPoolExecutor(8) as pool:
         switches = list(pool.map(of_switch, range(len(network))))
-    return {hop: switches[hop[0]].get(network.ports[hop], Sent()) for hop in network.link_at}
+    ports = network.ports.items()
+    return {hop: switches[hop[0]][port] for hop, port in ports if port in switches[hop[0]]}
 
 
 def _wait_for_revalidators() -> None:

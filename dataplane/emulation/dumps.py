@@ -1,17 +1,12 @@
 """What the running switches hold and have carried, read without the controller."""
 
-import json
 import re
 from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from ipaddress import IPv4Address
-from itertools import chain
 from typing import NamedTuple
 
-from anytraffic.dataplane.emulation import ledger
 from anytraffic.dataplane.emulation.system import run
-from anytraffic.dataplane.emulation.wiring import interface_name, trunk_interface
 from anytraffic.dataplane.rules import (
     CONTROLLER,
     ETH_ARP,
@@ -33,7 +28,7 @@ from anytraffic.dataplane.rules import (
     output,
     set_field,
 )
-from anytraffic.topo.network import Hop, Network, switch_name
+from anytraffic.topo.network import switch_name
 
 _DEFAULT_PRIORITY = 0x8000
 _WHOLE_VLAN_ID = 0x1FFF
@@ -76,13 +71,6 @@ class Counted(NamedTuple):
     bytes: int
 
 
-class Trunk(NamedTuple):
-    """One direction of a link, by its sender's count."""
-
-    up: bool
-    sent_bytes: int
-
-
 def read_entries(node: int) -> list[Counted]:
     """A switch's flow entries, and then its groups."""
     dumps = (
@@ -90,26 +78,6 @@ def read_entries(node: int) -> list[Counted]:
         for what in ("flows", "groups", "group-stats")
     )
     return [*parse_flows(next(dumps)), *parse_groups(*dumps)]
-
-
-def read_trunks(network: Network) -> dict[Hop, Trunk]:
-    found: dict[str, Trunk] = {}
-    if ledger.read().get("links") == "patch":
-        with ThreadPoolExecutor(4) as pool:
-            found = dict(chain.from_iterable(pool.map(_patch_ports, range(len(network)))))
-    found |= {  # a large network has some veths among its patch links
-        link["ifname"]: Trunk(link["operstate"] == "UP", link["stats64"]["tx"]["bytes"])
-        for link in json.loads(run("ip", "-json", "-stats", "link", "show"))
-    }
-    gone = Trunk(False, 0)
-    return {hop: found.get(trunk_interface(network, hop), gone) for hop in network.link_at}
-
-
-def _patch_ports(node: int) -> list[tuple[str, Trunk]]:
-    """Read a switch's patch ports from Open vSwitch. One that has been cut is missing."""
-    dump = run("ovs-ofctl", "-O", "OpenFlow13", "--no-names", "dump-ports", switch_name(node))
-    ports = re.findall(r"port +(\d+):.*\s+tx pkts=\d+, bytes=(\d+)", dump)
-    return [(interface_name(node, int(port)), Trunk(True, int(sent))) for port, sent in ports]
 
 
 def parse_flows(dump: str) -> Iterator[Counted]:

@@ -9,7 +9,7 @@ from cases import ROOT, network_of
 
 from anytraffic.cli import trace as trace_command
 from anytraffic.dataplane.case import Case
-from anytraffic.dataplane.emulation import dumps, ledger
+from anytraffic.dataplane.emulation import counters, dumps, ledger
 from anytraffic.dataplane.rules import Rule, Table
 from anytraffic.routing.schemes import Options
 from anytraffic.topo.load import load_network
@@ -126,7 +126,7 @@ def test_without_the_controller_bits_are_shown_by_position(command, monkeypatch,
     record = {"topology": tables.network.to_document()}
     monkeypatch.setattr(trace_command, "started_testbed", lambda: record)
     monkeypatch.setattr(dumps, "read_entries", held.__getitem__)
-    monkeypatch.setattr(dumps, "read_trunks", lambda _: {})
+    monkeypatch.setattr(counters, "read_trunks", lambda _: {})
     monkeypatch.setattr(ledger, "API_SOCKET", tmp_path / "none")
     request = next(r.request for r in tables.routes.values() if not r.request.multicast)
     source, end = request.source, request.destinations[0]
