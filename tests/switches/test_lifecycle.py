@@ -58,6 +58,8 @@ def test_the_commands_of_a_held_network(example):
         assert [line.split()[3] for line in ours] == ["127.0.0.1:6653"]
         assert state["ready"] and len(state["requests"]) == 8
         assert state["controller_pid"] not in (None, process.pid)
+        assert os.getpriority(os.PRIO_PROCESS, state["controller_pid"]) == -8
+        assert os.getpriority(os.PRIO_PROCESS, process.pid) == os.getpriority(os.PRIO_PROCESS, 0)
         assert "10.0.0.1/8" in anytraffic("exec", "lisbon", "--", "ip", "address").stdout
         assert anytraffic("exec", "h2", "--", "sh", "-c", "exit 7", check=False).returncode == 7
         assert anytraffic("exec", "s2", "--", "echo", "$(id); a").stdout == "$(id); a\n"
