@@ -10,7 +10,7 @@ from anytraffic.routing.plan import Plan
 from anytraffic.routing.planner import route_requests
 from anytraffic.routing.schemes import SCHEMES, Options
 from anytraffic.routing.trees.ascent_kernel import dual_ascent
-from anytraffic.routing.trees.kernel import dijkstra
+from anytraffic.routing.trees.kernel import dijkstra, most_hops
 from anytraffic.routing.trees.paths import shortest_paths
 from anytraffic.topo.network import Link, Network, Node
 from anytraffic.traffic.request import FIRST_GROUP, Request
@@ -34,6 +34,7 @@ def steps() -> list[Callable[[], object]]:
         *(partial(route_requests, _PAIR, requests, scheme, options) for scheme in SCHEMES),
         lambda: dual_ascent(graph, 0, members, 1),
         lambda: dijkstra(graph.starts, graph.heads, graph.costs, members),
+        lambda: most_hops(graph, members),
         partial(on_labels, label_kernels.unsound_labels, empty),
         partial(on_labels, label_kernels.deep_labels, empty, [0, 0], 0),
         partial(on_labels, label_kernels.forks_of_labels, empty, [0, 0], 0),

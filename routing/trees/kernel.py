@@ -137,6 +137,27 @@ def shortest_lengths(starts: Ints, ends: Ints, lengths: Ints, origin: int, slow:
 
 
 @kernel
+def most_hops(graph: Graph, destinations: Ints) -> int:
+    """The most hops that any node needs to one of the destinations that it can reach.
+
+    Breadth-first searches run 64 at a time, each in one bit of a word.
+    """
+    tails, heads, nodes, most = graph.tails, graph.heads, len(graph.starts) - 1, 0
+    for first in range(0, len(destinations), 64):
+        reached, hops, fresh = filled(nodes, 0), -1, 1
+        for bit, node in enumerate(destinations[first : first + 64]):
+            reached[node] = 1 << bit
+        while fresh:
+            before, hops, fresh = reached.copy(), hops + 1, 0
+            for arc in range(len(heads)):
+                reached[np.uint64(tails[arc])] |= before[np.uint64(heads[arc])]
+            for node in range(nodes):
+                fresh |= reached[node] ^ before[node]
+        most = max(most, hops)
+    return most
+
+
+@kernel
 def load_row(graph: Graph, table: Table, destination: int) -> int:
     """The slot of a destination's row. If it is missing, it replaces the oldest unpinned one."""
     slot = int(table.slots[destination])

@@ -17,6 +17,9 @@ __all__ = ["UNREACHABLE", "NoPathError", "Paths", "shortest_paths"]
 CACHE_BYTES = 800_000_000
 """The most that is kept of lengths already worked out: all of them, up to 10,000 nodes."""
 MAX_TABLE_BYTES = 4_000_000_000
+_SEARCHES_ALONE = 2
+_SHORT_HOPS = 32
+"""Searches that run together look at every link once for each hop."""
 
 
 class NoPathError(InputError):
@@ -133,14 +136,20 @@ class Paths:
 
         No path to a node is dearer than the dearest to any other, plus the path from that other.
         So one search may rule out many nodes. They are taken in turn from the rim, to find a dear
-        path, and from the centre, to rule out the most.
+        path, and from the centre, to rule out the most. Where all links cost alike and paths are
+        short, so many nodes tie that few are ruled out, and the rest are searched together.
         """
-        nodes, dearest = len(self.network), 0
+        from anytraffic.routing.trees.kernel import most_hops
+
+        nodes, dearest, costs = len(self.network), 0, self.graph.costs
+        each = int(costs[0]) if len(costs) and costs.min() == costs.max() else 0
         low, high = np.zeros(nodes, np.int64), np.full(nodes, UNREACHABLE, np.int64)
         for turn in range(nodes):
             is_open = high > dearest
             if not is_open.any():
                 break
+            if turn == _SEARCHES_ALONE and dearest < _SHORT_HOPS * each:
+                return max(dearest, each * most_hops(self.graph, np.flatnonzero(is_open)))
             node = int(high.argmax() if turn % 2 else np.where(is_open, low, UNREACHABLE).argmin())
             row = self._row(node)
             farthest = int(row[row < UNREACHABLE].max()) // self.scale

@@ -126,6 +126,15 @@ def test_the_dearest_path_is_found_without_all_rows(spec, link_cost):
     assert rows < len(network)
 
 
+@pytest.mark.parametrize("cost", [1, 7])
+@pytest.mark.parametrize("spec", ["rand:nodes=300", "powerlaw:nodes=300", "waxman:nodes=130"])
+def test_where_all_links_cost_alike_the_dearest_path_takes_two_rows(spec, cost):
+    network = generate(spec)
+    paths = Paths(network, dict.fromkeys(network.link_at, cost))
+    assert paths.max_cost == cost * nx.diameter(nx.Graph(list(network.link_at)))
+    assert (paths.table().owners >= 0).sum() <= 2
+
+
 def compiled_signatures():
     modules = [m for name, m in sys.modules.items() if name.startswith("anytraffic.routing")]
     functions = [value for module in modules for value in vars(module).values()]
