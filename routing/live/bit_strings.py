@@ -37,6 +37,14 @@ class BitStrings:
             for number in sorted(turn):
                 table.set_route(number, self._route(number, table.requests[number], adapt=False))
 
+    def extend(self, numbers: Collection[int]) -> None:
+        """Route these requests anew where that only adds receivers."""
+        table = self._table
+        for number in sorted(numbers):
+            route = self._route(number, table.requests[number], adapt=False)
+            if table.gains(number, route):
+                table.set_route(number, route)
+
     def settle(self, source: int, afresh: Collection[int]) -> None:
         """Nothing is shared, so nothing else moves."""
 

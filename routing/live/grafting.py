@@ -28,9 +28,22 @@ class Grafting:
 
     def reroute(self, numbers: Collection[int]) -> None:
         """Give the groups among these requests new trees. `settle` sees to the unicast."""
+        table = self._table
         for number in sorted(numbers):
-            if (request := self._table.requests[number]).multicast:
-                self._table.set_route(number, self._group_route(number, request, adapt=False))
+            if (request := table.requests[number]).multicast:
+                route = self._group_route(number, request, adapt=False)
+                if not table.loses(number, route):
+                    table.set_route(number, route)
+
+    def extend(self, numbers: Collection[int]) -> None:
+        """Give these groups a new tree, or else a graft, if that only adds receivers."""
+        table = self._table
+        for number in sorted(numbers):
+            request = table.requests[number]
+            for adapt in (False, True) if request.multicast else ():
+                if table.gains(number, route := self._group_route(number, request, adapt)):
+                    table.set_route(number, route)
+                    break
 
     def settle(self, source: int, afresh: Collection[int]) -> None:
         """Give each unicast request its best ride. One on a path keeps that unless `afresh`."""

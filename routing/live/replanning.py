@@ -75,6 +75,10 @@ class Replanning:
             table.set_route(number, table.remains(number, request))
         table.take_fitting(found)
 
+    def extend(self, numbers: Collection[int]) -> None:
+        """As `reroute`, which costs no receiver: a scheme serves a request whole or blocks it."""
+        self.reroute(numbers)
+
     def settle(self, source: int, afresh: Collection[int]) -> None:
         """Take from the source's trees the branches that no request uses any more."""
         routes = self._table.routes_of(self._table.sent_from[source])

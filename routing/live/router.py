@@ -114,10 +114,10 @@ class Router:
         error = ""
         for source in first if broken and len(affected) > MANY_REQUESTS else ():
             if own := affected & table.sent_from[source]:
-                error = self._repair(own) or error
+                error = self._repair(own, self._updater.reroute) or error
                 affected -= own
                 then()
-        error = self._repair(affected) or error
+        error = self._repair(affected, self._updater.reroute) or error
         self._share_labels()
         if not down:
             table.detoured = set(self.unserved())
@@ -127,7 +127,8 @@ class Router:
     def serve_cut_off(self, retry: bool = False) -> None:
         """Route anew the requests that miss a destination to which a path has the capacity.
 
-        Without `retry`, that is done only if some link's load has fallen since the last call.
+        No receiver loses its stream by it. Without `retry`, that is done only if some link's load
+        has fallen since the last call.
         """
         table, residual = self.table, self.residual
         before, self._last_loads = self._last_loads, self._loads()
@@ -140,7 +141,7 @@ class Router:
             paths = residual.paths(request.mbps, table.held(number))
             if any(paths.connected(request.source, node) for node in nodes):
                 waiting.add(number)
-        self.repair_error = self._repair(waiting) if waiting else ""
+        self.repair_error = self._repair(waiting, self._updater.extend) if waiting else ""
         self._share_labels()
         self._last_loads = self._loads()
 
@@ -170,10 +171,10 @@ class Router:
         hops = self._limited if self.table.detoured else ()
         return [self.residual.load_mbps[hop] for hop in hops]
 
-    def _repair(self, numbers: set[int]) -> str:
+    def _repair(self, numbers: set[int], route: Callable[[set[int]], None]) -> str:
         table, error = self.table, ""
         try:
-            self._updater.reroute(numbers)
+            route(numbers)
         except InputError as failure:
             error = str(failure)
             table.detoured |= numbers

@@ -81,6 +81,15 @@ class RouteTable:
         """Whether the request could take this route in the place of the one that it has."""
         return self.residual.admits(route, self.held(number))
 
+    def gains(self, number: int, route: Route | None) -> bool:
+        """Whether the route reaches all whom the request reaches now, and more."""
+        return _reached(route) > _reached(self.routes.get(number))
+
+    def loses(self, number: int, route: Route | None) -> bool:
+        """Whether the route misses someone whom the request's own, which still works, reaches."""
+        old = self.routes.get(number)
+        return bool(old and not _reached(old) <= _reached(route) and self.fits(number, old))
+
     def on_path(self, number: int, request: Request, links: Links) -> Route:
         """Return the route along these links alone, on the request's own label if that is equal."""
         old = self.routes[number].labels if number in self.routes else ()
@@ -136,3 +145,7 @@ class RouteTable:
 
         for number, route in zip(old, new, strict=True):
             self.set_route(number, Route(route.request, tuple(map(kept, route.labels))))
+
+
+def _reached(route: Route | None) -> set[int]:
+    return set(route.request.destinations if route else ())

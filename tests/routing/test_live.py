@@ -49,6 +49,19 @@ def test_deterioration_is_equation_6():
     assert deterioration(tree, best, 8, {4: 2}, 0.6) == pytest.approx(0.6 / 4 + 0.4 / 3)
 
 
+def test_a_receiver_that_waits_for_capacity_takes_no_served_ones_place():
+    """Each member needs a copy of its own, and the link from 0 to 2 has room for one."""
+    network = network_of((0, 2), (2, 1), (0, 3)).with_capacity(10)
+    live = live_of(network, multicast(0, [2]), scheme="shortest-path")
+    served = live.router.table.routes[1]
+    live.set_down([(1, 2)])
+    live.join(FIRST_GROUP, 1, None)
+    for down in ([], [(0, 3)]):
+        live.set_down(down)
+        assert live.router.table.routes[1] == served
+        assert live.router.unserved() == {1: [1]}
+
+
 @pytest.mark.parametrize(("threshold", "links"), [(0.2, 3), (0.3, 4)])
 def test_a_tree_is_recomputed_above_the_threshold(threshold, links):
     options = Options(link_cost="hops", deterioration_threshold=threshold)
