@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Collection
 from dataclasses import replace
 
+from anytraffic.routing.bift import SHORTEST_PATHS
 from anytraffic.routing.capacity import in_time, tree_delay_ms
 from anytraffic.routing.labelling import same_as
 from anytraffic.routing.live.table import RouteTable
@@ -35,7 +36,9 @@ class BitStrings:
 
         for turn in (numbers, filter(is_short, sorted(numbers))):
             for number in sorted(turn):
-                table.set_route(number, self._route(number, table.requests[number], adapt=False))
+                route = self._route(number, table.requests[number], adapt=False)
+                if not (table.loses(number, route) and self._can_stay(table.routes[number])):
+                    table.set_route(number, route)
 
     def extend(self, numbers: Collection[int]) -> None:
         """Route these requests anew where that only adds receivers."""
@@ -47,6 +50,11 @@ class BitStrings:
 
     def settle(self, source: int, afresh: Collection[int]) -> None:
         """Nothing is shared, so nothing else moves."""
+
+    def _can_stay(self, route: Route) -> bool:
+        """Whether the switches would still forward it so. Shortest paths move with the links."""
+        bifts = (label.bift for label in route.labels)
+        return all(x and x in self._scheme.bifts and x.kind != SHORTEST_PATHS for x in bifts)
 
     def _route(self, number: int, request: Request, adapt: bool) -> Route | None:
         table, planned = self._table, self._table.planned.get(number)

@@ -12,7 +12,7 @@ from anytraffic.routing.live.refusals import Blocked
 from anytraffic.routing.live.router import Router
 from anytraffic.routing.plan import Plan
 from anytraffic.routing.route import Label
-from anytraffic.routing.schemes import SCHEMES, Options, open_scheme
+from anytraffic.routing.schemes import SCHEMES, Options, bier_te, open_scheme
 from anytraffic.routing.trees.anytraffic import deterioration, graft_within_deficit
 from anytraffic.routing.trees.mph import graft_greedily
 from anytraffic.routing.trees.paths import shortest_paths
@@ -60,6 +60,35 @@ def test_a_receiver_that_waits_for_capacity_takes_no_served_ones_place():
         live.set_down(down)
         assert live.router.table.routes[1] == served
         assert live.router.unserved() == {1: [1]}
+
+
+def test_a_links_return_costs_bier_te_no_receiver_of_a_later_copy(monkeypatch):
+    """Two sets make two copies. Routed anew, the first would take the second's link."""
+    monkeypatch.setattr(bier_te, "HEADER_BITS", 6)
+    groups = multicast(2, [0, 1, 3]), multicast(0, [1, 2, 3], number=1)
+    network = network_of((0, 1), (0, 3), (1, 2), (2, 3)).with_capacity(10)
+    live = live_of(network, *groups, scheme="bier-te")
+    for down in ([(2, 3)], [(0, 1), (2, 3)]):
+        live.set_down(down)
+    before = dict(live.router.table.routes)
+    live.set_down([(2, 3)])
+    assert 1 in before[1].request.destinations
+    for number, route in before.items():
+        now = live.router.table.routes[number]
+        assert set(route.request.destinations) <= set(now.request.destinations)
+
+
+@pytest.mark.parametrize(
+    ("scheme", "cut_off"), [("bier", {2: [4]}), ("forest", {2: [4]}), ("bier-te", {})]
+)
+def test_a_stream_that_shortest_paths_move_onto_a_full_link_is_named(scheme, cut_off):
+    network = network_of((0, 1), (0, 2), (0, 4), (1, 4), (2, 3), (3, 4)).with_capacity(10)
+    live = live_of(network, multicast(0, [2, 3]), multicast(2, [4], number=1), scheme=scheme)
+    live.set_down([(0, 4), (3, 4)])
+    assert live.router.unserved() == {}
+    live.set_down([(0, 4)])
+    assert live.router.unserved() == cut_off
+    assert max(live.router.residual.load_mbps.values()) <= 10
 
 
 @pytest.mark.parametrize(("threshold", "links"), [(0.2, 3), (0.3, 4)])
