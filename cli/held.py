@@ -10,7 +10,6 @@ from anytraffic.controller import client
 from anytraffic.dataplane.emulation import ledger
 from anytraffic.dataplane.emulation.system import require_root
 from anytraffic.topo.errors import AnyTrafficError
-from anytraffic.topo.network import Network
 
 
 def started_testbed() -> dict[str, Any]:
@@ -42,9 +41,9 @@ def add_membership(parser: argparse.ArgumentParser) -> None:
 
 def ask_membership(route: str, arguments: argparse.Namespace) -> dict[str, Any]:
     if arguments.socket is None:
-        network = Network.from_document(started_testbed()["topology"])
-        network.check_unambiguous(*filter(None, (arguments.node, arguments.source)))
+        started_testbed()
     body = {key: getattr(arguments, key) for key in ("group", "node", "source")}
+    body["refuse_ambiguous"] = True
     return client.call(arguments.socket or ledger.API_SOCKET, "POST", route, body, 120)
 
 

@@ -30,6 +30,7 @@ class _Membership(Closed):
     group: str
     node: str
     source: str | None = None
+    refuse_ambiguous: bool = False
 
 
 class _LinkState(Closed):
@@ -125,6 +126,8 @@ class Routes:
     def _membership(self, body: Document, joins: bool) -> Document:
         asked = convert(body, _Membership)
         live = self._controller.require_live()
+        if asked.refuse_ambiguous:
+            live.network.check_unambiguous(*filter(None, (asked.node, asked.source)))
         group, node = group_address(asked.group), live.network.find(asked.node)
         source = None if asked.source is None else live.network.find(asked.source)
         was_member = node in live.members.of(group)

@@ -4,7 +4,7 @@ import json
 import random
 import socket
 import threading
-from contextlib import closing
+from contextlib import closing, contextmanager
 from ipaddress import IPv4Address
 from types import SimpleNamespace
 
@@ -28,6 +28,7 @@ from anytraffic.dataplane.case import Case
 from anytraffic.dataplane.live import LiveNetwork
 from anytraffic.dataplane.rules import Rule
 from anytraffic.topo.errors import AnyTrafficError, InputError
+from anytraffic.topo.load import load_network
 from anytraffic.traffic.request import FIRST_GROUP
 from anytraffic.traffic.workload import papers_workload
 
@@ -198,15 +199,14 @@ def test_a_host_over_its_rate_is_dropped_and_takes_turns():
         assert len(handled) == expected
 
 
-@pytest.fixture(scope="module")
-def api(tmp_path_factory):
+@contextmanager
+def api_of(live, folder):
     """A controller with a plan and no switches, behind its API."""
-    folder = tmp_path_factory.mktemp("api")
     with (
         closing(Journal(folder / "state.db")) as journal,
         socket.socket(socket.AF_UNIX) as listener,
     ):
-        journal.begin(live_ring())
+        journal.begin(live)
         controller = Controller(journal, Settings())
         controller.awake.set()
         listener.bind(str(folder / "api.sock"))
@@ -215,6 +215,24 @@ def api(tmp_path_factory):
         threading.Thread(target=serve_api, args=(listener, table), daemon=True).start()
         yield folder / "api.sock"
         listener.shutdown(socket.SHUT_RDWR)
+
+
+@pytest.fixture(scope="module")
+def api(tmp_path_factory):
+    with api_of(live_ring(), tmp_path_factory.mktemp("api")) as path:
+        yield path
+
+
+def test_a_controller_alone_refuses_a_name_that_is_anothers_switch(command, tmp_path):
+    (tmp_path / "net.txt").write_text("s3 core\ncore edge\n")
+    case = Case(load_network(str(tmp_path / "net.txt")), (multicast(1, [2]),))
+    with api_of(LiveNetwork.of_build(case, case.build()), tmp_path) as path:
+        group = [str(GROUP), "--socket", path]
+        for words in (["join", *group, "s3"], ["leave", *group, "edge", "--source", "s3"]):
+            assert "write node:s3 or switch:s3" in command.refusal(*words)
+        assert command.json("join", *group, "node:s3")["node"] == "s3"
+        left = client.call(path, "POST", "/leave", {"group": str(GROUP), "node": "s3"})
+        assert (left["node"], left["was_member"]) == ("s3", True)
 
 
 def test_requests_and_members_by_the_api(api):
