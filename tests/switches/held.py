@@ -89,7 +89,8 @@ def leaving_no_trace():
 @contextmanager
 def started(*arguments):
     """`anytraffic run` as a process, which is ended if the block has not done so."""
-    command = [*ANYTRAFFIC, "run", *map(str, arguments)]
+    # Under nohup it would inherit an ignored SIGHUP, and rightly keep it so.
+    command = ["env", "--default-signal=HUP", *ANYTRAFFIC, "run", *map(str, arguments)]
     pipes = {"stdin": subprocess.DEVNULL, "stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
     with subprocess.Popen(command, text=True, start_new_session=True, **pipes) as process:
         try:

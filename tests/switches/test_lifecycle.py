@@ -10,7 +10,17 @@ from pathlib import Path
 
 import pytest
 from cases import ROOT
-from held import anytraffic, held, leaving_no_trace, read_until, run, started, status, traces
+from held import (
+    PATIENCE,
+    anytraffic,
+    held,
+    leaving_no_trace,
+    read_until,
+    run,
+    started,
+    status,
+    traces,
+)
 
 from anytraffic.dataplane.emulation import daemons, ledger
 from anytraffic.dataplane.emulation.system import succeeds
@@ -95,7 +105,7 @@ def test_a_signal_at_any_stage(example, stage, number):
     with started(*example, "--seconds", 0 if stage == "Holding" else 60, "--hold") as process:
         read_until(process, stage)
         os.killpg(process.pid, number)  # as a terminal does
-        _, notices = process.communicate()
+        _, notices = process.communicate(timeout=PATIENCE)
     assert process.returncode == (0 if stage == "Holding" else 128 + number)
     assert "Traceback" not in notices
 
