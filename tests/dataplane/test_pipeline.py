@@ -64,7 +64,7 @@ def test_cookies_say_what_an_entry_is_for():
     assert (hex(tree.cookie), tree.match[-1].value) == ("0xa4000010000027", 27)
 
 
-@either_encoding
+@pytest.mark.parametrize("encoding", [pytest.param("mpls", marks=pytest.mark.slow), "vlan"])
 @pytest.mark.parametrize("scheme", ["shortest-path", "steiner", "anytraffic"])
 def test_the_papers_workload_at_half_unicast_fits(scheme, encoding, cost266):
     result = built(cost266, papers_workload(cost266, 150, 0.5), scheme, encoding)

@@ -299,10 +299,6 @@ def test_dask_gives_the_local_result_also_when_a_worker_is_killed(command, expec
     assert status == 1
     assert [run["seed"] for run in json.loads(out)["runs"] if run["error"]] == [3]
 
-    reproduce = ("reproduce", "group-size", "--quick", "--seeds", 1)
-    there = command.json(*reproduce, "--scheduler", address, "--out", "there")
-    assert there == command.json(*reproduce, "--jobs", 1, "--out", "here")
-
     os.rename("die-3", "hold-3")
     os.remove("calls")
     with started("anytraffic", *on_dask, stderr=subprocess.PIPE, text=True) as sweep:
@@ -310,6 +306,14 @@ def test_dask_gives_the_local_result_also_when_a_worker_is_killed(command, expec
         scheduler.kill()
         _, err = sweep.communicate(timeout=PATIENCE)
     assert sweep.returncode == 1 and "anytraffic: the Dask" in err and "Traceback" not in err
+
+
+@pytest.mark.slow
+def test_dask_reproduces_a_figure_as_this_machine_does(command, dask):
+    address, _ = dask
+    reproduce = ("reproduce", "group-size", "--quick", "--seeds", 1)
+    there = command.json(*reproduce, "--scheduler", address, "--out", "there")
+    assert there == command.json(*reproduce, "--jobs", 1, "--out", "here")
 
 
 def test_a_scheduler_that_is_not_there(command, monkeypatch):

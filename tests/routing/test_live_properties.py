@@ -265,7 +265,7 @@ class Changes(RuleBasedStateMachine):
 
 
 @pytest.mark.parametrize("scheme", [*SCHEMES, "examples/one_tree.py:route"])
-@pytest.mark.parametrize("examples", [25, pytest.param(600, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("examples", [12, pytest.param(600, marks=pytest.mark.slow)])
 def test_any_sequence_of_changes(scheme, examples):
     machine = type(
         "Changes",

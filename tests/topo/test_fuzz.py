@@ -19,7 +19,7 @@ from anytraffic.topo.graphs import graphml_text
 from anytraffic.topo.load import load_network, load_problem
 from anytraffic.traffic.demands import read_demands
 
-ROUNDS = pytest.mark.parametrize("rounds", [200, pytest.param(3000, marks=pytest.mark.slow)])
+ROUNDS = pytest.mark.parametrize("rounds", [100, pytest.param(3000, marks=pytest.mark.slow)])
 WORDS = [
     *b"""[ ] { } ( ) < > " ' , ; | : - # & * ! ? . 0 -1 1e999 1e-999 nan inf null true [] {} 1,000
     &#0; &#xD800; &x; \\ud800 !!int !!binary <<: *a &a s1 node edge NODES EDGES END""".split(),

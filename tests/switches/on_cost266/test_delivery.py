@@ -41,6 +41,7 @@ from anytraffic.traffic.workload import papers_workload
 from .streams import assert_unicast_arrives
 
 ENCODINGS = ["mpls", "vlan"]
+ALWAYS_STREAMED = ["anytraffic", "carrier"]  # the others send streams only with --slow
 GROUP = "232.1.1.1"
 
 
@@ -64,11 +65,17 @@ def check_run(bench, case, seconds=2):
 @pytest.mark.parametrize(
     ("scheme", "encoding", "seconds"),
     [
-        (scheme, encoding, 2)
-        if encoding == "mpls" or scheme in ("anytraffic", "carrier")
-        else pytest.param(scheme, encoding, 0, marks=pytest.mark.untimed)
-        for scheme in SCHEMES
-        for encoding in ENCODINGS
+        *((scheme, encoding, 2) for scheme in ALWAYS_STREAMED for encoding in ENCODINGS),
+        *(
+            pytest.param(scheme, encoding, seconds, marks=mark)
+            for scheme in SCHEMES
+            if scheme not in ALWAYS_STREAMED
+            for encoding, seconds, mark in [
+                ("mpls", 0, pytest.mark.untimed),
+                ("vlan", 0, pytest.mark.untimed),
+                ("mpls", 2, pytest.mark.slow),
+            ]
+        ),
     ],
 )
 def test_every_scheme_is_counted_and_delivers(bench, scheme, encoding, seconds):

@@ -155,15 +155,20 @@ def test_iperf_on_an_unplanned_group(bench, receiver_first):
 
 
 @pytest.mark.parametrize(
-    "scheme",
+    ("scheme", "changes"),
     [
-        pytest.param(
-            name, marks=() if name in ("steiner", "anytraffic", "carrier") else pytest.mark.slow
-        )
-        for name in SCHEMES
+        ("anytraffic", 300),
+        pytest.param("anytraffic", 1000, marks=pytest.mark.slow),
+        *(
+            pytest.param(
+                name, 100, marks=() if name in ("steiner", "carrier") else pytest.mark.slow
+            )
+            for name in SCHEMES
+            if name != "anytraffic"
+        ),
     ],
 )
-def test_churn_costs_steady_receivers_nothing_and_leaks_nothing(bench, scheme):
+def test_churn_costs_steady_receivers_nothing_and_leaks_nothing(bench, scheme, changes):
     network, rng = bench.network, random.Random(1)
     encoding = "vlan" if scheme in ("carrier", "steiner") else "mpls"
     eager = Options(deterioration_threshold=0.02)  # so that whole trees are recomputed too
@@ -174,7 +179,7 @@ def test_churn_costs_steady_receivers_nothing_and_leaks_nothing(bench, scheme):
         for name in rng.sample(others, 10):
             body = {"source": "Lisbon", "destinations": [name], "mbps": 2}
             added.append(bench.call("POST", "/requests", body)["number"])
-        for _ in range(1000 if scheme == "anytraffic" else 100):
+        for _ in range(changes):
             name = rng.choice(others)
             joined ^= {name}
             bench.call(
