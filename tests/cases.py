@@ -45,7 +45,10 @@ def networks(draw, max_nodes=14):
 
 @st.composite
 def workloads(draw, max_nodes=14):
-    """A network, and requests from few enough sources that unicast finds trees to ride."""
+    """A network, and requests from few enough sources that unicast finds trees to ride.
+
+    Some groups are twins: they have the source and members of an earlier group.
+    """
     network = draw(networks(max_nodes))
     sources = draw(st.lists(st.integers(0, len(network) - 1), min_size=1, max_size=3))
     requests = []
@@ -53,7 +56,11 @@ def workloads(draw, max_nodes=14):
         source = draw(st.sampled_from(sources))
         others = st.sampled_from([node for node in range(len(network)) if node != source])
         mbps = draw(st.sampled_from([2.0, 8.0]))
-        if draw(st.booleans()):
+        groups = [request for request in requests if request.multicast]
+        if groups and draw(st.integers(0, 3)) == 0:
+            twin = draw(st.sampled_from(groups))
+            requests.append(multicast(twin.source, twin.destinations, mbps, number))
+        elif draw(st.booleans()):
             members = draw(st.lists(others, min_size=1, unique=True))
             requests.append(multicast(source, members, mbps, number))
         else:

@@ -1,7 +1,7 @@
 """Follow changes under a scheme that grafts and prunes: one group's tree at a time."""
 
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Container, Iterable, Iterator
 from dataclasses import replace
 
 from anytraffic.routing.capacity import late_destinations
@@ -28,12 +28,13 @@ class Grafting:
 
     def reroute(self, numbers: Collection[int]) -> None:
         """Give the groups among these requests new trees. `settle` sees to the unicast."""
-        table = self._table
+        table, waiting = self._table, set(numbers)
         for number in sorted(numbers):
             if (request := table.requests[number]).multicast:
-                route = self._group_route(number, request, adapt=False)
+                route = self._group_route(number, request, adapt=False, outdated=waiting)
                 if not table.loses(number, route):
                     table.set_route(number, route)
+            waiting.remove(number)
 
     def extend(self, numbers: Collection[int]) -> None:
         """Give these groups a new tree, or else a graft, if that only adds receivers."""
@@ -60,9 +61,13 @@ class Grafting:
             if number in afresh or not stays:
                 table.set_route(number, self._unicast_route(number, request, ride))
 
-    def _group_route(self, number: int, request: Request, adapt: bool) -> Route | None:
+    def _group_route(
+        self, number: int, request: Request, adapt: bool, outdated: Container[int] = ()
+    ) -> Route | None:
         """Return a route to as many members as can be served, adapted or made afresh.
 
+        The planned tree is taken if it fits. Next comes the tree of a twin, which is a group with
+        the same source and members, unless that twin is `outdated` and waits for a new tree itself.
         Where the scheme's own route misses the delay bound, the fastest paths take its place.
         """
         table, scheme, residual = self._table, self._scheme, self._table.residual
@@ -74,15 +79,24 @@ class Grafting:
             labels = tuple(same_as(table.trim(label), old) for label in labels)
             return Route(replace(request, destinations=reached), labels) if labels else None
 
-        members, siblings = (
-            frozenset(request.destinations),
-            table.sent_from[request.source] - {number},
-        )
-        ready = table.routes_of(siblings if scheme.forwarding != "native" else ()).values()
-        for other in filter(None, [*ready, table.planned.get(number)]):
-            fitting = other.request.multicast and members == set(other.request.destinations)
-            if fitting and table.fits(number, Route(request, other.labels)):
-                return Route(request, other.labels) if other in ready else route_on(other.labels)
+        members = frozenset(request.destinations)
+
+        def serves(other: Route) -> bool:
+            is_alike = other.request.multicast and members == set(other.request.destinations)
+            return is_alike and table.fits(number, Route(request, other.labels))
+
+        siblings = table.sent_from[request.source] - {number}
+        twins = []
+        if scheme.forwarding != "native":  # a native tree's entries name its group
+            others = table.routes_of(n for n in siblings if n not in outdated)
+            twins = [other for other in others.values() if serves(other)]
+        planned = table.planned.get(number)
+        if planned and serves(planned):
+            twins = [twin for twin in twins if sorted(twin.links) == sorted(planned.links)]
+            if not twins:
+                return route_on(planned.labels)
+        if twins:
+            return Route(request, twins[0].labels)
 
         unicast_mbps: defaultdict[int, float] = defaultdict(float)
         for sibling in map(table.requests.__getitem__, siblings):

@@ -4,6 +4,7 @@ import json
 
 import pytest
 from cases import ROOT, multicast, network_of, unicast
+from files import SAMPLES
 
 from anytraffic.dataplane.case import Case
 from anytraffic.dataplane.failures import cut_each_link
@@ -114,6 +115,27 @@ def test_unicast_moves_onto_a_tree_and_off_it_again():
     live.leave(FIRST_GROUP, 3)
     live.commit()
     assert live.counts == before and before.states == 3 + 4
+
+
+@pytest.mark.parametrize("scheme", SCHEMES)
+def test_twin_groups_leave_their_detour_when_the_link_returns(command, scheme):
+    ring, twins, flap = (SAMPLES / "live" / n for n in ("ring.csv", "twins.csv", "flap.txt"))
+    flags = ("--demands", twins, "--scenario", flap, "--scheme", scheme)
+    timeline = command.json("simulate", ring, *flags)["timeline"]
+    expected = [48, 240, 48] if scheme == "shortest-path" else [32, 128, 32]
+    assert [row["bandwidth_mbps"] for row in timeline] == expected
+    assert timeline[2]["total_entries"] == timeline[0]["total_entries"]
+
+
+def test_a_group_goes_back_to_its_planned_tree_and_not_to_a_twins():
+    live = live_of(LOOP, multicast(0, [4]), multicast(0, [3], number=1), scheme="steiner")
+    planned, other = live.router.table.routes[1].links, FIRST_GROUP + 1
+    live.join(FIRST_GROUP, 5)
+    live.join(other, 4)
+    live.leave(other, 3)
+    assert live.router.table.routes[2].links == LONG_WAY != planned
+    live.leave(FIRST_GROUP, 5)
+    assert live.router.table.routes[1].links == planned
 
 
 def test_a_group_outlives_its_last_member():

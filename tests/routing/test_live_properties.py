@@ -9,7 +9,7 @@ from unittest.mock import patch
 import networkx as nx
 import pytest
 from cases import ROOT, workloads
-from hypothesis import settings
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from hypothesis.stateful import (
     RuleBasedStateMachine,
@@ -245,6 +245,20 @@ class Changes(RuleBasedStateMachine):
         assert not any(late_destinations(route, self.network) for route in table.routes.values())
 
     @invariant()
+    def a_group_as_planned_has_its_planned_tree(self):
+        table = self.live.router.table
+        if self.cut or self.capacity:
+            return
+        for number, route in table.routes.items():
+            planned = table.planned.get(number)
+            if (
+                planned
+                and planned.request.multicast
+                and planned.paths().keys() == route.paths().keys()
+            ):
+                assert sorted(route.links) == sorted(planned.links)
+
+    @invariant()
     def no_change_overfills_a_link(self):
         for hop, load in self.loads().items():
             assert self.live.router.residual.load_mbps[hop] == pytest.approx(load)
@@ -274,3 +288,18 @@ def test_any_sequence_of_changes(scheme, examples):
     )
     wanted = settings(settings(), max_examples=examples, stateful_step_count=25)
     run_state_machine_as_test(machine, settings=wanted)
+
+
+@pytest.mark.parametrize("scheme", SCHEMES)
+@given(workload=workloads(max_nodes=9))
+def test_each_link_that_returns_brings_back_the_counts_of_before(scheme, workload):
+    network, requests = workload
+    options = Options(generations=2, moves=10, trees=3)
+    case = Case(network, tuple(requests), scheme, options=options)
+    live = LiveNetwork.of_build(case, case.build())
+    before = live.counts
+    for link in network.links[:4]:
+        for down in ([(link.a, link.b)], []):
+            live.set_down(down)
+            live.commit()
+        assert live.counts == before
