@@ -1,22 +1,16 @@
 """The last step of set-up: compile the routing kernels and the bytecode, on several cores."""
 
 import compileall
-import fcntl
 import gc
 import multiprocessing
 import os
 import re
 import signal
 import sysconfig
-import zlib
 from collections.abc import Callable, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from pathlib import Path
-from tempfile import TemporaryFile
-from typing import IO
-
-from numba.core.dispatcher import Dispatcher
 
 Task = Callable[[], object]
 
@@ -33,36 +27,12 @@ def run_side_by_side(tasks: Sequence[Task]) -> None:
     # One more than the cores, since a process waits while another compiles a kernel that it needs.
     processes = min((os.cpu_count() or 1) + 1, MOST_PROCESSES)
     context = multiprocessing.get_context("fork")
-    with (
-        TemporaryFile() as locks,
-        ProcessPoolExecutor(processes, context, _take_turns, (locks,)) as pool,
-    ):
+    with ProcessPoolExecutor(processes, context) as pool:
         list(pool.map(_run, range(len(tasks))))
 
 
 def _run(index: int) -> None:
     _tasks[index]()
-
-
-def _take_turns(locks: IO[bytes]) -> None:
-    """Let one process at a time compile a kernel, so that the others find it in the cache.
-
-    Numba's cache has no lock, and two writers could file one signature's code under another.
-    """
-    compile_or_load = Dispatcher.compile
-
-    def locked(kernel: Dispatcher, signature: object) -> object:
-        function = kernel.py_func
-        if function.__module__.startswith("numba."):  # its own functions are not kept on disk
-            return compile_or_load(kernel, signature)
-        byte = zlib.crc32(f"{function.__module__}.{function.__qualname__}".encode())
-        fcntl.lockf(locks, fcntl.LOCK_EX, 1, byte)
-        try:
-            return compile_or_load(kernel, signature)
-        finally:
-            fcntl.lockf(locks, fcntl.LOCK_UN, 1, byte)
-
-    Dispatcher.compile = locked
 
 
 def bytecode_tasks() -> list[Task]:

@@ -1,4 +1,4 @@
-"""Set-up compiles the kernels in several processes, which share Numba's cache."""
+"""Set-up and the workers of a sweep compile kernels in several processes, with one cache."""
 
 import os
 import subprocess
@@ -17,8 +17,19 @@ def right(): return shared(int(3.5)) + shared(0.25)
 """
 
 
+WORKER = """
+import pathlib, some
+from anytraffic.dataplane.emulation.system import wait_until
+def work(name):
+    pathlib.Path(f"{name}.ready").touch()
+    assert wait_until(lambda: len(list(pathlib.Path().glob("*.ready"))) == 2, 60)
+    return getattr(some, name)()
+"""
+
+
 def python(folder, code):
-    env = os.environ | {"NUMBA_DEBUG_CACHE": "1", "PYTHONPATH": str(ROOT / "scripts")}
+    path = os.pathsep.join([str(ROOT / "scripts"), str(folder)])
+    env = os.environ | {"NUMBA_DEBUG_CACHE": "1", "PYTHONPATH": path}
     command = [sys.executable, "-u", "-c", code]
     return subprocess.run(command, cwd=folder, env=env, capture_output=True, text=True)
 
@@ -31,3 +42,24 @@ def test_a_kernel_that_two_processes_need_is_compiled_once_for_each_signature(tm
     assert first.stdout.count("data saved") == 4
     second = python(tmp_path, start + "print(left(), right(), shared(1), shared(0.25))")
     assert second.stdout.endswith("4 6.5 2 0.5\n") and "saved" not in second.stdout
+
+
+def test_workers_that_start_together_save_each_signature_once(tmp_path):
+    (tmp_path / "some.py").write_text(KERNELS)
+    (tmp_path / "worker.py").write_text(WORKER)
+    start = "from worker import work; from anytraffic.experiments.parallel.engine import *; "
+    done = python(tmp_path, start + "print(map_cases(work, ['left', 'right'], jobs=2))")
+    assert done.stdout == "[4, 6.5]\n" and done.stderr.count("data saved") == 4
+
+
+def test_a_kernel_that_cannot_be_saved_still_runs_and_brings_no_old_code_back(tmp_path):
+    source, use = tmp_path / "some.py", "from some import *; print(shared(5))"
+    source.write_text(KERNELS)
+    assert python(tmp_path, use).stdout.endswith("\n10\n")
+    source.write_text(KERNELS.replace("value + value", "value * value * 1"))
+    # The index fits in so many bytes, and the code does not.
+    full = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (3000, 3000)); "
+    limited = python(tmp_path, full + use)
+    assert "index saved" in limited.stdout and "data saved" not in limited.stdout
+    assert limited.stdout.endswith("\n25\n")
+    assert python(tmp_path, use).stdout.endswith("\n25\n")

@@ -11,6 +11,7 @@ import numba
 import numpy as np
 
 from anytraffic.routing.trees.arrays import NONE, UNREACHABLE, Batch, Flags, Graph, Ints, Table
+from anytraffic.topo.compile_lock import compile_in_turns
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -32,6 +33,7 @@ def kernel(function: Function) -> Function:
         index = compiled._cache._cache_file
         files = sorted({__name__, Graph.__module__} | imported - {function.__module__})
         index._source_stamp = index._source_stamp, *map(_checksum, files)
+        compile_in_turns(compiled)
     return cast(Function, compiled)
 
 
