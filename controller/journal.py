@@ -75,8 +75,11 @@ class Journal:
         self._database.executemany("DELETE FROM state WHERE kind = ? AND name = ?", gone)
         self._database.executemany("REPLACE INTO state VALUES (?, ?, ?)", kept)
 
-    def load(self) -> LiveNetwork | None:
-        """The network as last recorded, or None if no plan has been installed."""
+    def load(self, scheme: str | None = None) -> LiveNetwork | None:
+        """The network as last recorded, or None if no plan has been installed.
+
+        A process that has a user's `scheme` itself gives it here, and is not called back.
+        """
         rows: dict[str, dict[str, Any]] = {"request": {}, "group": {}}
         with no_garbage_collection():
             for kind, name, value in self._database.execute("SELECT * FROM state"):
@@ -85,7 +88,7 @@ class Journal:
                 return None
             if rows["plan"][""]["format_version"] > FORMAT_VERSION:
                 raise AnyTrafficError(f"{self._path} was written by a later release")
-            return _restored(rows, self.folder)
+            return _restored(rows, self.folder, scheme)
 
 
 def _totals_row(live: LiveNetwork) -> Row:
@@ -141,9 +144,10 @@ def _group_row(live: LiveNetwork, group: IPv4Address) -> Row:
     return "group", str(group), {"channels": channels, "members": members} if kept else None
 
 
-def _restored(rows: dict[str, dict[str, Any]], folder: Path) -> LiveNetwork:
+def _restored(rows: dict[str, dict[str, Any]], folder: Path, scheme: str | None) -> LiveNetwork:
     first, links = rows["plan"][""], rows["links"][""]
-    case = calling_back(Case.from_document(first), folder)
+    case = Case.from_document(first)
+    case = replace(case, scheme=scheme) if scheme else calling_back(case, folder)
     assert case.plan is not None
     tables = Tables(
         case.network, find_encoding(case.encoding), case.protect == "link", case.plan.bifts

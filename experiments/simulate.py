@@ -2,14 +2,18 @@
 
 import logging
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import closing
+from pathlib import Path
 from typing import Any
 
 from anytraffic.controller import documents
+from anytraffic.controller.journal import Journal
 from anytraffic.dataplane.case import Case
 from anytraffic.dataplane.counts import Counts
 from anytraffic.dataplane.live import LiveNetwork
 from anytraffic.experiments.notices import notices
 from anytraffic.routing.live.refusals import Refused
+from anytraffic.topo.errors import InputError
 from anytraffic.topo.network import Hop, Network
 from anytraffic.traffic.request import Request
 from anytraffic.traffic.scenario import Event, LinkChange
@@ -22,37 +26,76 @@ Row = dict[str, Any]
 def simulate(case: Case, events: Sequence[Event]) -> dict[str, Any]:
     """The timeline and the outages. A repair takes no time, so only the cut off have outages."""
     case.require_changeable()
-    live = LiveNetwork.of_build(case, case.build())
-    for line in notices(live.planned, case.scheme):
-        log.warning("%s", line)
-    changed = ChangeMeter(lambda: documents.changes(live))
-    timeline = [timeline_row(0.0, "start", "", documents.summary(live) | changed())]
     outages: list[Row] = []
     under_way: dict[tuple[int, int], Row] = {}
-    down: set[Hop] = set()
-    for event in events:
-        what, refusal = event.describe(case.network), ""
+    with closing(Journal(Path(":memory:"))) as journal:
+        simulation = _Simulation(case, journal)
+        for line in notices(simulation.live.planned, case.scheme):
+            log.warning("%s", line)
+        timeline = [simulation.row(0.0, "start", "")]
+        for event in events:
+            what, refusal = event.describe(case.network), simulation.apply(event)
+            timeline.append(simulation.row(event.seconds, what, refusal))
+            cut_off = simulation.cut_off()
+            for receiver in under_way.keys() - cut_off:
+                row = under_way.pop(receiver)
+                row["seconds"] = round(event.seconds - row["start_seconds"], 9)
+            for number, node in (receiver for receiver in cut_off if receiver not in under_way):
+                request = simulation.live.router.table.requests[number]
+                outages.append(outage_row(case.network, number, request, node, event.seconds, what))
+                under_way[number, node] = outages[-1]
+    return case.settings() | simulation.summary() | {"timeline": timeline, "outages": outages}
+
+
+class _Simulation:
+    """A live network that undoes, as the controller does, a change that the tables cannot take."""
+
+    def __init__(self, case: Case, journal: Journal) -> None:
+        self.live = LiveNetwork.of_build(case, case.build())
+        self._down: frozenset[Hop] = frozenset()
+        """The hops that are down, whether or not the routes could be repaired for them."""
+        self._changed = ChangeMeter(lambda: documents.changes(self.live))
+        self._journal = journal
+        journal.begin(self.live)
+
+    def apply(self, event: Event) -> str:
+        """Make an event happen. Returns why it, or the repair after it, was refused, if it was."""
+        if isinstance(event, LinkChange):
+            both_ways = {event.hop, event.hop[::-1]}
+            self._down = self._down - both_ways if event.up else self._down | both_ways
+            return self._change(lambda live: live.set_down(self._down))
+        act = LiveNetwork.join if event.joins else LiveNetwork.leave
+        refusal = self._change(lambda live: act(live, event.group, event.node))
+        if not refusal and self._down != self.live.router.residual.down:
+            self._change(lambda live: live.set_down(self._down))  # it may have freed a label
+        return refusal
+
+    def summary(self) -> Row:
+        return documents.summary(self.live, self._down)
+
+    def row(self, seconds: float, event: str, refusal: str) -> Row:
+        return timeline_row(seconds, event, refusal, self.summary() | self._changed())
+
+    def cut_off(self) -> list[tuple[int, int]]:
+        """Return the number of the request, and the node, of each receiver that gets nothing."""
+        unserved = self.live.router.unserved(self._down)
+        return [(number, node) for number, nodes in unserved.items() for node in nodes]
+
+    def _change(self, make: Callable[[LiveNetwork], None]) -> str:
+        live, refusal = self.live, ""
+        before = live.tables.entries_changed.copy()
         try:
-            if isinstance(event, LinkChange):
-                down = down - {event.hop, event.hop[::-1]} if event.up else down | {event.hop}
-                live.set_down(down)
-            else:
-                (live.join if event.joins else live.leave)(event.group, event.node)
-        except Refused as error:
+            make(live)
+        except (Refused, InputError) as error:
             refusal = str(error)
-        live.commit()
-        timeline.append(
-            timeline_row(event.seconds, what, refusal, documents.summary(live) | changed())
-        )
-        cut_off = [(n, node) for n, nodes in live.router.unserved().items() for node in nodes]
-        for receiver in under_way.keys() - cut_off:
-            row = under_way.pop(receiver)
-            row["seconds"] = round(event.seconds - row["start_seconds"], 9)
-        for number, node in (receiver for receiver in cut_off if receiver not in under_way):
-            request = live.router.table.requests[number]
-            outages.append(outage_row(case.network, number, request, node, event.seconds, what))
-            under_way[number, node] = outages[-1]
-    return case.settings() | documents.summary(live) | {"timeline": timeline, "outages": outages}
+        try:
+            self._journal.record(live, live.commit())
+        except InputError as error:  # such as for want of labels
+            restored = self._journal.load(live.case.scheme)
+            assert restored is not None
+            restored.tables.entries_changed = before
+            self.live, refusal = restored, str(error)
+        return refusal
 
 
 class ChangeMeter:

@@ -113,7 +113,8 @@ def _concerns(event: Membership, stream: Stream) -> bool:
 def _apply(bench: Bench, event: Event) -> tuple[str, Row]:
     """Make an event happen. Returns why it was refused, if it was, and the summary after it."""
     if isinstance(event, LinkChange):
-        return "", change_link(bench.network, event.hop, event.up)
+        summary = change_link(bench.network, event.hop, event.up)
+        return summary["repair_error"] or "", summary
     body, refusal = {"group": str(event.group), "node": bench.network.names[event.node]}, ""
     try:
         bench.call("POST", "/join" if event.joins else "/leave", body)

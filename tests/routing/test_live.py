@@ -4,11 +4,14 @@ import json
 
 import pytest
 from cases import ROOT, multicast, network_of, unicast
-from files import SAMPLES
+from files import SAMPLES, written
 
 from anytraffic.dataplane.case import Case
+from anytraffic.dataplane.encodings import Pool, Vlan
 from anytraffic.dataplane.failures import cut_each_link
 from anytraffic.dataplane.live import LiveNetwork
+from anytraffic.experiments.plugins import load_scheme
+from anytraffic.experiments.simulate import simulate
 from anytraffic.routing.live.refusals import Blocked
 from anytraffic.routing.live.router import Router
 from anytraffic.routing.plan import Plan
@@ -21,6 +24,7 @@ from anytraffic.topo.errors import InputError
 from anytraffic.topo.load import load_network
 from anytraffic.topo.switch_map import read_switch_map
 from anytraffic.traffic.request import FIRST_GROUP, Request
+from anytraffic.traffic.scenario import Membership
 from anytraffic.traffic.workload import papers_workload
 
 EXAMPLES = ROOT / "examples"
@@ -226,6 +230,34 @@ def test_the_example_scenario(command, tmp_path, scenario):
     }
     assert json.loads((tmp_path / "simulation.json").read_text()) == result
     assert (tmp_path / "outages.csv").read_text().count("\n") == 7
+
+
+def test_an_event_for_which_no_label_is_left_is_refused_in_its_row(command, tmp_path):
+    """All 1,999 labels of A are in use, and each change needs one more beside the old."""
+    network = written(tmp_path, "source,target\nA,B\nB,C\nC,A\nC,D\n", "network.csv")
+    rows = ["source,destinations,mbps,group", "A,B,2,232.1.1.1", "B,C,2,232.1.1.2"]
+    demands = written(tmp_path, "\n".join(rows + ["A,C,1,"] * 1998), "demands.csv")
+    events = "1 join 232.1.1.1 D\n2 link down A B\n3 link up A B\n4 join 232.1.1.2 D\n"
+    flags = ("--scenario", written(tmp_path, events), "--encoding", "vlan", "--scheme=steiner")
+    result = command.json("simulate", network, "--demands", demands, *flags)
+    start, join, cut, back, other = result["timeline"]
+    for row in (join, cut):
+        assert "1,999 labels that VLAN offers at A" in row["refusal"]
+        assert (row["total_entries"], row["entries_changed"]) == (start["total_entries"], 0)
+    assert [row["receivers_cut_off"] for row in (join, cut, back)] == [0, 1, 0]
+    assert [(row["destination"], row["seconds"]) for row in result["outages"]] == [("B", 1)]
+    assert not other["refusal"] and other["bandwidth_mbps"] == start["bandwidth_mbps"] + 2
+    assert 0 < other["entries_changed"] < 20
+
+
+def test_a_users_scheme_goes_on_after_an_event_was_undone(monkeypatch):
+    monkeypatch.setattr(Vlan, "pool", lambda _, x: Pool(x.root, range(1, 9 if x.root else 2)))
+    groups = multicast(0, [1]), multicast(1, [2], number=1)
+    case = Case(SQUARE, groups, load_scheme(f"{EXAMPLES}/one_tree.py:route"), "vlan")
+    joins = [Membership(seconds=1, group=group.group, node=3, joins=True) for group in groups]
+    start, refused, made = simulate(case, joins)["timeline"]
+    assert "labels that VLAN offers" in refused["refusal"] and not made["refusal"]
+    assert start["bandwidth_mbps"] == refused["bandwidth_mbps"] < made["bandwidth_mbps"]
 
 
 def test_a_scenario_as_people_type_it(command, tmp_path):
