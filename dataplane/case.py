@@ -13,6 +13,9 @@ from anytraffic.dataplane.build import (
     check_protection,
     forecast,
 )
+from anytraffic.dataplane.encodings import find_encoding
+from anytraffic.dataplane.forwarding import KINDS
+from anytraffic.dataplane.numbers import check_bypass_labels
 from anytraffic.dataplane.runtime import MACHINE
 from anytraffic.routing.check import check_plan
 from anytraffic.routing.plan import Plan
@@ -41,6 +44,14 @@ class Case:
 
     def __post_init__(self) -> None:
         check_protection(self.protect, [find_scheme(self.scheme).forwarding])
+        if self.protect == "link":
+            check_bypass_labels(self.network, find_encoding(self.encoding))
+
+    def check_network(self) -> None:
+        """Raise InputError if the scheme cannot serve this network, whatever the requests."""
+        scheme = self.open_scheme()
+        scheme.check_network(self.network)
+        KINDS[scheme.forwarding].check_network(self.network)
 
     def open_scheme(self) -> Scheme:
         """Return the scheme that routes this case's changes."""

@@ -48,7 +48,9 @@ class WorkerDied(AnyTrafficError):
 class Executor:
     """As many worker processes as there are threads that call `run` at once."""
 
-    def __init__(self) -> None:
+    def __init__(self, advice: str = "memory may have run out") -> None:
+        """`advice` is given when a worker dies."""
+        self._advice = advice
         self._idle: list[Any] = []
         self._pools: list[Any] = []
         self._closed = False
@@ -67,8 +69,7 @@ class Executor:
             else:
                 self._idle.append(pool)
                 return answer
-        message = f"its worker process died{how}; if memory ran out, try fewer --jobs"
-        return pickle.dumps(Failure(WorkerDied(message)))
+        return pickle.dumps(Failure(WorkerDied(f"its worker process died{how}; {self._advice}")))
 
     def close(self) -> None:
         """End all workers, even those in the middle of a task."""

@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Mapping
 
-from anytraffic.dataplane.encodings import Pool
+from anytraffic.dataplane.encodings import Encoding, Pool
 from anytraffic.dataplane.pipeline import FIRST_UDP_PORT
 from anytraffic.topo.errors import InputError
 from anytraffic.topo.network import Network, host_address
@@ -20,9 +20,9 @@ class LabelNumbers:
     before it has corrected that memory. A number that came back sooner could lose packets.
     """
 
-    def __init__(self, network: Network, encoding_name: str) -> None:
+    def __init__(self, network: Network, encoding: Encoding) -> None:
         self._network = network
-        self._encoding_name = encoding_name
+        self._encoding = encoding
         self._taken: defaultdict[Pool, set[int]] = defaultdict(set)
         self.last: dict[Pool, int] = {}
         """The number that each pool gave out last."""
@@ -58,11 +58,23 @@ class LabelNumbers:
         self._taken[pool].remove(number)
 
     def _exhausted(self, pool: Pool) -> InputError:
-        where = "" if pool.owner is None else f" at {self._network.names[pool.owner]}"
-        advice = "plan fewer requests" + ("" if pool.owner is None else " or use MPLS")
-        return InputError(
-            f"the plan needs more than the {len(pool.numbers):,} labels that "
-            f"{self._encoding_name.upper()} offers{where}: {advice}"
+        offered = f"the {len(pool.numbers):,} labels that {self._encoding.name.upper()} offers"
+        if pool.owner is not None:
+            cure = f" at {self._network.names[pool.owner]}: plan fewer requests or use MPLS"
+        elif self._encoding.name == "vlan":  # these numbers are for entries that all requests share
+            cure = ": use MPLS"
+        else:
+            cure = ": plan fewer requests"
+        return InputError(f"the plan needs more than {offered}{cure}")
+
+
+def check_bypass_labels(network: Network, encoding: Encoding) -> None:
+    """Refuse a network that has more hops to protect than there are labels for bypasses."""
+    needed, offered = len(network.link_at), len(encoding.bypass_pool.numbers)
+    if needed > offered:
+        raise InputError(
+            f"--protect link needs a label for each direction of each link, {needed:,} in all, and "
+            f"{encoding.name.upper()} offers {offered:,}: use MPLS, or leave out --protect link"
         )
 
 

@@ -74,7 +74,7 @@ class Tables:
         self._down: frozenset[Hop] = frozenset()
         self.entries_changed: Counter[int] = Counter()
         """In each switch, the flow entries and buckets that `take_changes` has reported so far."""
-        self.numbers = LabelNumbers(network, encoding.name)
+        self.numbers = LabelNumbers(network, encoding)
         self._users: dict[Place, int] = {}
         self._label_entries = 0
         self._groups, self._buckets = [0] * len(network), [0] * len(network)

@@ -10,6 +10,7 @@ from anytraffic.dataplane.pipeline import Pipeline
 from anytraffic.dataplane.rules import Actions, Match, Placed
 from anytraffic.routing.plan import Plan
 from anytraffic.routing.route import Label, Route
+from anytraffic.topo.network import Network
 
 UNWRITTEN = Pool(None, range(2**20, 10**7))
 """Numbers that are in no packet. They only tell labels apart in the journal."""
@@ -63,6 +64,10 @@ class Forwarding(ABC):
         self.pipeline = pipeline
         self.network = pipeline.network
         self.encoding = pipeline.encoding
+
+    @classmethod  # noqa: B027
+    def check_network(cls, network: Network) -> None:
+        """Raise InputError if its entries cannot be made on this network."""
 
     def pool(self, label: Label) -> Pool:
         """Return the numbers from which the label takes its own."""

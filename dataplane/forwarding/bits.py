@@ -42,7 +42,7 @@ from anytraffic.routing.bit_masks import forwarding_masks, paths_without
 from anytraffic.routing.plan import Plan
 from anytraffic.routing.route import Label, Route
 from anytraffic.topo.errors import InputError
-from anytraffic.topo.network import HOST_PORT, Hop, group_mac, host_mac
+from anytraffic.topo.network import HOST_PORT, Hop, Network, group_mac, host_mac
 
 MAX_TRUNKS = Table.DELIVERY - Table.NEIGHBOURS
 
@@ -63,6 +63,15 @@ class Bits(Forwarding):
         self._mask_names: dict[Hop, dict[int, int]] = {}
         self._labelled = self.encoding.match_discriminator(False)
         self._shared = cache(self._make_shared)
+
+    @classmethod
+    def check_network(cls, network: Network) -> None:
+        for name, neighbours in zip(network.names, network.neighbours, strict=True):
+            if len(neighbours) > MAX_TRUNKS:
+                raise InputError(
+                    f"bit strings need a table for each trunk, of which there can be {MAX_TRUNKS}; "
+                    f"{name} has {len(neighbours):,} trunks"
+                )
 
     def pool(self, label: Label) -> Pool:
         """A copy takes no number: it is sent with its BIFT's."""
@@ -128,6 +137,7 @@ class Bits(Forwarding):
 
     def bift_entries(self, bift: Bift, number: int, down: frozenset[Hop]) -> Iterator[Placed]:
         """Yield the BIFT's entries in all switches, and those that it shares with others."""
+        self.check_network(self.network)
         masks = forwarding_masks(bift, self._paths(down))
         match, mark = self.encoding.match_bift(number), cookie(Purpose.TREE, None, number)
         for node, neighbours in enumerate(self.network.neighbours):
@@ -277,11 +287,6 @@ class Bits(Forwarding):
             len(self.network.neighbours[node]),
             self.network.ports[node, neighbour] - HOST_PORT,
         )
-        if trunks > MAX_TRUNKS:
-            raise InputError(
-                f"bit strings need a table for each trunk, of which there can be {MAX_TRUNKS}; "
-                f"{self.network.names[node]} has {trunks:,} trunks"
-            )
         table = Table.NEIGHBOURS + place - 1
         return table, table + 1 if place < trunks else Table.DELIVERY
 

@@ -80,7 +80,8 @@ def _locally(
     tasks: Iterator[tuple[int, bytes]], jobs: int
 ) -> Generator[tuple[int, bytes], None, None]:
     running: dict[Future[bytes], int] = {}
-    with ThreadPoolExecutor(jobs) as threads, closing(Executor()) as executor:
+    executor = Executor("if memory ran out, try fewer --jobs") if jobs > 1 else Executor()
+    with ThreadPoolExecutor(jobs) as threads, closing(executor):
         while True:
             for place, task in islice(tasks, 2 * jobs - len(running)):
                 running[threads.submit(executor.run, task)] = place

@@ -65,8 +65,9 @@ def exceeds(quantity: str, value: float, other: float) -> bool:
 def check_size(paths: Paths, requests: Sequence[Request]) -> None:
     size = len(paths.costs) * sum(len(request.destinations) for request in requests)
     if size > MAX_VARIABLES:
+        fewer = "plan fewer requests" if len(requests) > 1 else "give it fewer destinations"
         raise InputError(
             f"optimal: {len(requests):,} request(s) must be solved in one program, which would "
             f"have {size:,} variables, over the limit of {MAX_VARIABLES:,}; "
-            "plan fewer requests, or use kmb or alternate"
+            f"{fewer}, or use kmb or alternate"
         )

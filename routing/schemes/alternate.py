@@ -159,14 +159,15 @@ def _problem(
 
 def _check_size(requests: Sequence[Request], options: AlternateOptions) -> None:
     pairs = {(request.source, node) for request in requests for node in request.destinations}
-    for size, limit, what, flag in (
-        (len(pairs) * options.k_paths, MAX_PATHS, "shortest paths", "--k-paths"),
-        (len(requests) * options.moves, MAX_MOVES, "moves", "--moves"),
+    for units, each, limit, what, flag in (
+        (len(pairs), options.k_paths, MAX_PATHS, "shortest paths", "--k-paths"),
+        (len(requests), options.moves, MAX_MOVES, "moves", "--moves"),
     ):
-        if size > limit:
+        if units * each > limit:
+            advice = f"lower {flag} to {limit // units:,}, or " if units <= limit else ""
             raise InputError(
-                f"alternate: {size:,} {what} are over the limit of {limit:,}; "
-                f"plan fewer requests, or lower {flag}"
+                f"alternate: {units * each:,} {what} are over the limit of {limit:,}; "
+                f"{advice}plan fewer requests"
             )
 
 

@@ -82,6 +82,10 @@ class Scheme(ABC):
         """Return the network with every link up and unloaded, under this scheme's costs."""
         return ResidualCapacity(shortest_paths(network, self.link_cost))
 
+    def check_network(self, network: Network) -> None:
+        """Raise InputError if it cannot serve this network, whatever the requests."""
+        self.empty(network)
+
     @abstractmethod
     def plan(self, residual: ResidualCapacity, requests: Sequence[Request]) -> Plan:
         """Route or block each request. All destinations can be reached on links that are up.

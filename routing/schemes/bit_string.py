@@ -52,6 +52,9 @@ class BitStringScheme(Scheme):
     def choices(self, copy: Copy, residual: ResidualCapacity, held: Links) -> Iterable[Carriage]:
         """Yield how a copy could travel on the links that are up, the best first."""
 
+    def check_network(self, network: Network) -> None:
+        self.first_bifts(network)
+
     def plan(self, residual: ResidualCapacity, requests: Sequence[Request]) -> Plan:
         network = residual.network
         self._take(self.first_bifts(network))

@@ -20,7 +20,7 @@ from anytraffic.routing.in_turn import spt_links
 from anytraffic.routing.options import CommonOptions, option
 from anytraffic.routing.plan import Plan
 from anytraffic.routing.route import Label, Links
-from anytraffic.routing.schemes.bit_string import BitStringScheme, Carriage, Copy
+from anytraffic.routing.schemes.bit_string import MAX_ENTRIES, BitStringScheme, Carriage, Copy
 from anytraffic.routing.trees.paths import Paths
 from anytraffic.routing.trees.spanning import SpanningTrees, fit_trees, repaired
 from anytraffic.topo.network import Network
@@ -46,8 +46,10 @@ class Forest(BitStringScheme):
 
     def first_bifts(self, network: Network) -> Sequence[Bift]:
         sets = egress_sets(network, bits_on_offer(network, SHARED_TREE))
-        each = 3 * len(network.link_at) + self.options.trees * len(network)
-        self.check_size(network, len(sets) * each, "; lower --trees")
+        shortest_paths, each_tree = 3 * len(sets) * len(network.link_at), len(sets) * len(network)
+        most = (MAX_ENTRIES - shortest_paths) // each_tree
+        advice = f"; lower --trees to {most}" if most > 0 else "; even one tree is too many"
+        self.check_size(network, shortest_paths + self.options.trees * each_tree, advice)
         return [Bift(SHORTEST_PATHS, egresses) for egresses in sets]
 
     def carry(self, paths: Paths, copies: Sequence[Copy]) -> Sequence[Carriage]:
