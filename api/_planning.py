@@ -133,7 +133,9 @@ class Plan:
 @dataclass(frozen=True, kw_only=True)
 class Comparison:
     schemes: Table
-    """A row for each scheme: the five counts, what is blocked, the stretch and the hot spots."""
+    """A row for each scheme: the five counts, what is blocked, the stretch and the hot spots.
+
+    A scheme that cannot serve the case has the reason in `error`, and None for each figure."""
     other_baselines: Table
     """The same for the strongest baseline, under the other ways of labelling unicast."""
     gains: Table

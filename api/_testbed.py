@@ -187,30 +187,40 @@ def open_testbed(
     link_mbps: float | Literal["network"] | None = None,
     link_delay_ms: float | Literal["network"] | None = None,
     controller_port: int = 6653,
+    daemons: int = 1,
 ) -> Iterator[Testbed]:
     """Bring the plan's network up with the plan installed, and remove it however the block ends.
 
     It needs root on Linux. Meanwhile `anytraffic status`, `view` and `trace` see it, and SIGTERM
-    or `anytraffic stop` raises SystemExit in the block.
+    or `anytraffic stop` raises SystemExit in the block. More `daemons` of the userspace datapath
+    carry more traffic, but ovs-vsctl and ovs-appctl then see only one of them at a time.
     """
     network = _checked(plan)._case.network
     datapath = convert(datapath, one_of(["auto", "kernel", "userspace"]), "datapath")
     controller_port = convert(controller_port, between(int, 0, 65_535), "controller_port")
+    daemons = convert(daemons, int, "daemons")
     rate = convert(link_mbps, float | Literal["network"] | None, "link_mbps")
     delay = convert(link_delay_ms, float | Literal["network"] | None, "link_delay_ms")
     require_root()
-    from anytraffic.dataplane.emulation import ledger
+    from anytraffic.dataplane.emulation import health, ledger
     from anytraffic.dataplane.emulation.shaping import Shaping
     from anytraffic.experiments.testbed.bench import Machine, open_bench
 
     shaping = Shaping(rate, delay)
-    machine = Machine(datapath=datapath, shaping=shaping, controller_port=controller_port)
+    machine = Machine(
+        datapath=datapath,
+        shaping=shaping,
+        controller_port=controller_port,
+        watched=True,
+        daemons=daemons,
+    )
     with signals_handled(_stop), open_bench(network, machine) as bench:
         testbed = Testbed(bench, plan)
         try:
             testbed.install(plan)
             ledger.update(ready=True)
-            yield testbed
+            with health.watching_daemons():
+                yield testbed
         finally:
             testbed._close()
 

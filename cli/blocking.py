@@ -8,14 +8,25 @@ from typing import Any
 
 from anytraffic.cli.formats import add_format
 from anytraffic.cli.network import add_network, named_network
-from anytraffic.cli.output import add_json, add_out, print_table, printable
+from anytraffic.cli.output import (
+    add_json,
+    add_out,
+    checked_results,
+    print_schemes,
+    print_table,
+    printable,
+    saving_afterwards,
+    show,
+)
 from anytraffic.cli.progress import Progress
 from anytraffic.cli.scheme_options import add_options, given_options, scheme_names
 from anytraffic.cli.workers import add_jobs
 from anytraffic.experiments.blocking.simulation import SIMULATED, require_simulated
 from anytraffic.experiments.blocking.study import Study
 from anytraffic.experiments.estimates import Estimate
-from anytraffic.experiments.files.store import check_writable, csv_text, json_text, write_together
+from anytraffic.experiments.files.results import BLOCKING
+from anytraffic.experiments.files.store import csv_text, json_text
+from anytraffic.experiments.refusals import Refusals
 from anytraffic.routing.capacity import capacities
 from anytraffic.routing.schemes import Options
 from anytraffic.topo.errors import InputError, shown
@@ -24,7 +35,6 @@ from anytraffic.traffic.sessions import Sessions
 log = logging.getLogger(__name__)
 
 DEFAULT_SCHEMES = "kmb,spt,steiner,anytraffic,carrier"
-FILES = ("runs.csv", "blocking.csv", "blocking.json")
 
 
 def _loads(text: str) -> list[float]:
@@ -90,30 +100,30 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add_jobs(add)
     add_options(parser)
     add_json(parser)
-    add_out(parser, f"save {', '.join(FILES)} here")
+    add_out(parser, f"save {', '.join(BLOCKING)} here")
 
 
-def run(arguments: argparse.Namespace) -> None:
-    study = _study(arguments)
-    files = [arguments.out / name for name in FILES] if arguments.out else []
-    check_writable(files, arguments.overwrite)
+def run(arguments: argparse.Namespace) -> int:
+    study, refusals = _study(arguments), Refusals(arguments.schemes)
+    results = checked_results(arguments, BLOCKING)
     with Progress("blocking") as progress:
-        runs = study.run(arguments.jobs, progress)
+        runs = study.run(arguments.jobs, progress, refusals)
     if unproven := sum(row["unproven"] for row in runs):
         log.warning("%d session(s) were decided when the time limit ran out", unproven)
     traffic = asdict(study.traffic[0])
     del traffic["load"]
     settings = {"network": study.network.name, "capacity_mbps": arguments.capacity_mbps, **traffic}
     settings |= {"sessions": study.sessions, "seeds": study.seeds, "options": asdict(study.options)}
-    document = settings | study.summary(runs)
-    if files:
-        texts = csv_text(runs), csv_text(document["blocking"]), json_text(document)
-        write_together(dict(zip(files, texts, strict=True)))
-        log.info("Saved in %s", arguments.out)
-    if arguments.json:
-        print(json_text(document), end="")
-    else:
-        _print(document, arguments.schemes)
+    document = settings | study.summary(runs) | {"refused": refusals.rows}
+
+    def save() -> None:
+        if results:
+            texts = json_text(document), csv_text(document["blocking"]), csv_text(runs)
+            results.save(dict(zip(BLOCKING, texts, strict=True)))
+
+    with saving_afterwards(save):
+        show(arguments, document, lambda _: _print(document, arguments.schemes))
+    return int(bool(refusals.errors))
 
 
 def _study(arguments: argparse.Namespace) -> Study:
@@ -152,19 +162,19 @@ def _print(document: dict[str, Any], schemes: Sequence[str]) -> None:
         f"{printable(document['network'])}: mean ± 95 % interval over {document['seeds']} run(s) "
         f"of {document['sessions']:,} sessions\n"
     )
-    rows = (
-        [
-            row["scheme"],
-            row["load"],
-            text(row, "blocking_percent", 2),
-            row["links"],
-            row["delay_ms"],
-        ]
-        for row in document["blocking"]
-    )
-    print_table(["scheme", "Erlangs", "blocked, %", "links a stream", "delay, ms"], rows)
+
+    def cells(row: dict[str, Any]) -> list[Any] | dict[str, Any]:
+        if "error" in row:
+            return row
+        blocked = text(row, "blocking_percent", 2)
+        return [row["scheme"], row["load"], blocked, row["links"], row["delay_ms"]]
+
+    rows = document["blocking"] + document["refused"]
+    rows.sort(key=lambda row: schemes.index(row["scheme"]))
+    header = ["scheme", "Erlangs", "blocked, %", "links a stream", "delay, ms"]
+    print_schemes(header, map(cells, rows))
     found = {(r["scheme"], r["blocking_percent"]): text(r, "load", 1) for r in document["capacity"]}
     if any(found.values()):
         print()
-        rows = ([scheme, found[scheme, 1], found[scheme, 10]] for scheme in schemes)
-        print_table(["scheme", "Erlangs at 1 % blocking", "at 10 %"], rows)
+        lines = ([s, found[s, 1], found[s, 10]] for s in schemes if (s, 1) in found)
+        print_table(["scheme", "Erlangs at 1 % blocking", "at 10 %"], lines)

@@ -1,22 +1,26 @@
 """`anytraffic compare`: plan a workload under several schemes."""
 
 import argparse
-import logging
-from pathlib import Path
 from typing import Any
 
 from anytraffic.cli.gains_output import print_counts_and_gains
 from anytraffic.cli.inputs import add_case, read_case
-from anytraffic.cli.output import add_json, add_out, checked_paths, print_table, show
+from anytraffic.cli.output import (
+    add_json,
+    add_out,
+    checked_results,
+    print_table,
+    saving_afterwards,
+    show,
+)
 from anytraffic.cli.scheme_options import SCHEME_NAMES, scheme_names
 from anytraffic.experiments.compare import compare
-from anytraffic.experiments.files.store import csv_text, json_text, write_whole
+from anytraffic.experiments.files.results import COMPARISON, PAGE_BYTES, page_files
+from anytraffic.experiments.files.store import csv_text, json_text
 from anytraffic.experiments.like_for_like import BASELINES
 from anytraffic.viewer.gains import row_name
-from anytraffic.viewer.report import page_files, save_comparison_page
+from anytraffic.viewer.report import comparison_page
 from anytraffic.viewer.results import KeptCase, extreme_cells
-
-log = logging.getLogger(__name__)
 
 DEFAULT_SCHEMES = "shortest-path,steiner,anytraffic,carrier"
 
@@ -34,16 +38,20 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add_out(parser, "save comparison.json, comparison.csv, report.html and plots here")
 
 
-def run(arguments: argparse.Namespace) -> None:
+def run(arguments: argparse.Namespace) -> int:
     case = KeptCase.of(read_case(arguments))
-    files = checked_paths(arguments, ["comparison.json", "comparison.csv", *page_files(Path())])
+    results = checked_results(arguments, [*COMPARISON, *page_files()], PAGE_BYTES)
     document = compare(case, arguments.schemes)
-    if arguments.out:
-        write_whole(files[0], json_text(document))
-        write_whole(files[1], csv_text(document["schemes"] + document["other_baselines"]))
-        save_comparison_page(arguments.out, case, document, arguments.argv)
-        log.info("Saved in %s", arguments.out)
-    show(arguments, document, _print)
+
+    def save() -> None:
+        if results:
+            texts = json_text(document), csv_text(document["schemes"] + document["other_baselines"])
+            figures = dict(zip(COMPARISON, texts, strict=True))
+            results.save(figures, lambda: comparison_page(case, document, arguments.argv))
+
+    with saving_afterwards(save):
+        show(arguments, document, _print)
+    return int(any(row["error"] for row in document["schemes"]))
 
 
 def _print(document: dict[str, Any]) -> None:
@@ -52,5 +60,5 @@ def _print(document: dict[str, Any]) -> None:
     print_counts_and_gains(rows, document)
     print()
     header = "scheme", "busiest switch", "busiest link", "switch states", "link Mbit/s"
-    lines = ([row_name(row), *extreme_cells(row, " > ")] for row in rows)
+    lines = ([row_name(row), *extreme_cells(row, " > ")] for row in rows if not row["error"])
     print_table([*header, "unicast stretch", "worst"], lines, text_columns=3)

@@ -17,11 +17,12 @@ def print_counts_and_gains(rows: Sequence[Row], tables: Mapping[str, Any]) -> No
 
     def named(baselines: bool) -> list[Row]:
         chosen = (row for row in rows if (row["scheme"] in BASELINES) == baselines)
-        return [row | {"scheme": row_name(row)} for row in chosen]
+        return [row if row.get("error") else row | {"scheme": row_name(row)} for row in chosen]
 
-    shown = [*named(True), *predicted_rows(tables, rows), *named(False)]
+    served = [row for row in rows if not row.get("error")]
+    shown = [*named(True), *predicted_rows(tables, served), *named(False)]
     print_counts(shown)
-    if any(row["blocked"] for row in shown):
+    if any(row.get("blocked") for row in shown):
         print("No gain is given where either side blocks any.")
     print()
     names = aligned(["scheme"], ([row["scheme"]] for row in tables["like_for_like"]), 1)

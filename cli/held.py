@@ -8,6 +8,7 @@ from typing import Any
 from anytraffic.cli.output import add_json, printable
 from anytraffic.controller import client
 from anytraffic.dataplane.emulation import ledger
+from anytraffic.dataplane.emulation.health import require_daemons
 from anytraffic.dataplane.emulation.system import require_root
 from anytraffic.topo.errors import AnyTrafficError
 
@@ -42,6 +43,7 @@ def add_membership(parser: argparse.ArgumentParser) -> None:
 def ask_membership(route: str, arguments: argparse.Namespace) -> dict[str, Any]:
     if arguments.socket is None:
         started_testbed()
+        require_daemons()
     body = {key: getattr(arguments, key) for key in ("group", "node", "source")}
     body["refuse_ambiguous"] = True
     return client.call(arguments.socket or ledger.API_SOCKET, "POST", route, body, 120)

@@ -33,9 +33,12 @@ def run(arguments: argparse.Namespace) -> None:
         summary = change_link(network, hop, up, ANSWER_SECONDS)
     except ControllerLost:
         log.warning("The controller does not answer, and will repair once it does")
+    if summary and (ends in summary["links_down"]) == up:
+        log.warning("Another client has set the link back meanwhile")
+        up = not up
     if arguments.json:
         print(json_text({"a": ends[0], "b": ends[1], "up": up} | summary), end="")
         return
-    print(printable(f"The link between {ends[0]} and {ends[1]} is {arguments.state}."))
+    print(printable(f"The link between {ends[0]} and {ends[1]} is {'up' if up else 'down'}."))
     if summary:
         print_troubles(summary)

@@ -3,14 +3,15 @@
 import argparse
 import io
 import logging
-import os
 import signal
 import sys
+import traceback
 from collections.abc import Sequence
 from importlib import import_module
 from typing import NoReturn
 
-from anytraffic.topo.errors import AnyTrafficError, InputError
+from anytraffic.cli.stdout import checked_stdout
+from anytraffic.topo.errors import NO_MEMORY, AnyTrafficError, InputError, lacks_memory
 
 # Each command is the module of that name here, with `configure(parser)` and `run(arguments)`.
 # Only the one that is asked for gets imported, so that the others cost no time.
@@ -77,10 +78,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     notices.setLevel(logging.INFO)
     notices.propagate = False  # importing Mininet gives the root logger a handler of its own
     try:
-        arguments = _parse(sys.argv[1:] if argv is None else argv)
-        status: int = arguments.run(arguments) or 0
-        sys.stdout.flush()
-        return status
+        with checked_stdout():
+            arguments = _parse(sys.argv[1:] if argv is None else argv)
+            return arguments.run(arguments) or 0
     except AnyTrafficError as error:
         print(f"anytraffic: {error}", file=sys.stderr)
         return 2 if isinstance(error, InputError) else 1
@@ -88,9 +88,21 @@ def main(argv: Sequence[str] | None = None) -> int:
         print("anytraffic: interrupted", file=sys.stderr)
         return 128 + signal.SIGINT
     except BrokenPipeError:  # the reader, such as `head`, has seen enough
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 128 + signal.SIGPIPE
+    except Exception as error:
+        if not (isinstance(error, OSError) or lacks_memory(error)):
+            raise
+        traceback.clear_frames(error.__traceback__)  # frees what filled the memory
+        print(f"anytraffic: {_machines_fault(error)}", file=sys.stderr)
+        return 1
     finally:
         notices.removeHandler(handler)
         notices.setLevel(level)
         notices.propagate = True
+
+
+def _machines_fault(error: Exception) -> str:
+    if lacks_memory(error) or not isinstance(error, OSError):
+        return NO_MEMORY
+    cause = error.strerror or " ".join(str(error).split())
+    return f"{error.filename}: {cause}" if error.filename else cause

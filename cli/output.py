@@ -1,12 +1,16 @@
 """Tables for the terminal, and the flags that say where output goes."""
 
 import argparse
-from collections.abc import Callable, Iterable, Mapping, Sequence
+import sys
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 from anytraffic.dataplane.counts import Counts
-from anytraffic.experiments.files.store import check_writable, json_text
+from anytraffic.experiments.files.results import Results
+from anytraffic.experiments.files.store import json_text
+from anytraffic.experiments.notices import reason
 
 
 def add_json(parser: argparse.ArgumentParser) -> None:
@@ -18,11 +22,21 @@ def add_out(parser: argparse.ArgumentParser, what: str) -> None:
     parser.add_argument("--overwrite", action="store_true", help="replace earlier results")
 
 
-def checked_paths(arguments: argparse.Namespace, names: Iterable[str | Path]) -> list[Path]:
-    """Return the paths of these files under `--out`, if given. Refuse any that is not writable."""
-    paths = [arguments.out / name for name in names] if arguments.out else []
-    check_writable(paths, arguments.overwrite)
-    return paths
+def checked_results(
+    arguments: argparse.Namespace, names: Sequence[str], size: int = 0
+) -> Results | None:
+    """Return where these files go under `--out`, if given. Refuse what could not be saved."""
+    return Results(arguments.out, names, arguments.overwrite, size) if arguments.out else None
+
+
+@contextmanager
+def saving_afterwards(save: Callable[[], None]) -> Iterator[None]:
+    """Save after the block has printed, and even if it could not: neither may lose the result."""
+    try:
+        yield
+        sys.stdout.flush()
+    finally:
+        save()
 
 
 def show(
@@ -73,15 +87,28 @@ def percent(value: float | None, decimals: int = 1) -> str | None:
     return None if value is None else f"{value:.{decimals}f} %"
 
 
+def print_schemes(header: Sequence[str], rows: Iterable[Sequence[Any] | Mapping[str, Any]]) -> None:
+    """Print a table whose rows begin with a scheme. A refusal stands in place of a row's cells."""
+    rows, blank = list(rows), [None] * (len(header) - 1)
+    cells = [[row["scheme"], *blank] if isinstance(row, Mapping) else row for row in rows]
+    names = aligned(header[:1], (row[:1] for row in cells), 1)
+    for row, name, line in zip([header, *rows], names, aligned(header, cells, 1), strict=True):
+        print(f"{name}  {printable(reason(row))}" if isinstance(row, Mapping) else line.rstrip())
+
+
 def print_counts(rows: Sequence[Mapping[str, Any]]) -> None:
     """Print the five counts of each scheme, and its header bits if the rows hold them."""
-    blocks = any(row.get("blocked") for row in rows)
+    served = [row for row in rows if not row.get("error")]
+    blocks = any(row.get("blocked") for row in served)
     columns = ["scheme", *Counts._fields]
-    columns += ["header_bits"] * all("header_bits" in row for row in rows) + ["blocked"] * blocks
-    print_table(columns, ([row[column] for column in columns] for row in rows))
+    if all("header_bits" in row for row in served):
+        columns.append("header_bits")
+    if blocks:
+        columns.append("blocked")
+    print_schemes(columns, (r if r.get("error") else [r[c] for c in columns] for r in rows))
     if blocks:
         print("Blocked requests are in none of the counts.")
-    for row in rows:
+    for row in served:
         if row["ways_too_long"]:
             print(
                 f"{row['scheme']}: {row['ways_too_long']:,} unicast request(s) have a path of "

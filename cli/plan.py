@@ -5,13 +5,22 @@ import gc
 import logging
 
 from anytraffic.cli.inputs import add_case, read_case
-from anytraffic.cli.output import add_json, add_out, print_counts, print_table, printable
+from anytraffic.cli.output import (
+    add_json,
+    add_out,
+    print_counts,
+    print_table,
+    printable,
+    saving_afterwards,
+)
 from anytraffic.cli.scheme_options import SCHEME_NAMES, scheme_name
 from anytraffic.dataplane.build import VERIFIED_IN_FULL, Build, Forecast, no_garbage_collection
 from anytraffic.dataplane.case import Case
 from anytraffic.dataplane.failures import Cut, cut_each_link
 from anytraffic.experiments.files.plans import plan_document, plan_paths, save_plan
-from anytraffic.experiments.files.store import check_writable, json_text
+from anytraffic.experiments.files.results import plan_bytes
+from anytraffic.experiments.files.store import json_text
+from anytraffic.experiments.files.writing import check_writable
 from anytraffic.experiments.notices import notices
 from anytraffic.routing.capacity import capacities
 from anytraffic.viewer.words import counted
@@ -40,24 +49,30 @@ def run(arguments: argparse.Namespace) -> int:
     if capacities(case.network):  # routing round full links leaves tables of paths to collect
         gc.enable()
     if arguments.out:
-        check_writable(plan_paths(case, arguments.out), arguments.overwrite)
+        check_writable(
+            plan_paths(case, arguments.out), arguments.overwrite, plan_bytes(case.requests)
+        )
     in_full = arguments.prove_all or arguments.out or arguments.check_failures
     built = case.build() if in_full else case.count()
     for line in notices(built.plan, case.scheme):
         log.warning("%s", line)
-    cuts = None
-    if isinstance(built, Build):
-        if arguments.out:
+
+    def save() -> None:
+        if arguments.out and isinstance(built, Build):
             save_plan(case, built, arguments.out, arguments.overwrite)
             log.info("Saved in %s", arguments.out)
-        cuts = cut_each_link(built) if arguments.check_failures else None
-    if arguments.json:
-        checked = {} if cuts is None else {"link_failures": [cut._asdict() for cut in cuts]}
-        print(json_text(plan_document(case, built) | checked), end="")
-    else:
-        _print_plan(case, built)
-        if cuts is not None:
-            _print_cuts(cuts)
+
+    cuts = None
+    with saving_afterwards(save):
+        if arguments.check_failures and isinstance(built, Build):
+            cuts = cut_each_link(built)
+        if arguments.json:
+            checked = {} if cuts is None else {"link_failures": [cut._asdict() for cut in cuts]}
+            print(json_text(plan_document(case, built) | checked), end="")
+        else:
+            _print_plan(case, built)
+            if cuts is not None:
+                _print_cuts(cuts)
     if isinstance(built, Build) and built.plan.is_large:
         _leave_to_exit(built)
     return int(any(cut.harmed and not cut.is_bridge for cut in cuts or ()))

@@ -1,31 +1,27 @@
 """`anytraffic reproduce`: run the papers' experiments, and set our figures beside theirs."""
 
 import argparse
-import logging
+from functools import partial
 from importlib.metadata import version
-from pathlib import Path
+from itertools import product
 from typing import Any
 
-from anytraffic.cli.output import add_json, add_out, print_table
+from anytraffic.cli.output import add_json, add_out, print_table, saving_afterwards
 from anytraffic.cli.progress import Progress
 from anytraffic.cli.workers import add_workers
 from anytraffic.experiments.estimates import Row
-from anytraffic.experiments.files.store import (
-    check_writable,
-    csv_text,
-    json_text,
-    new_folder_name,
-    write_whole,
-)
+from anytraffic.experiments.files.results import PAGE, Results, new_folder_name
+from anytraffic.experiments.files.store import csv_text, json_text
+from anytraffic.experiments.files.writing import check_writable
 from anytraffic.experiments.reproduce.experiment import Scope, Summary
 from anytraffic.experiments.reproduce.table import EXPERIMENTS, find_experiment
 from anytraffic.topo.errors import InputError
 from anytraffic.viewer.papers_report import PapersReport
 
-log = logging.getLogger(__name__)
-
 SEEDS, QUICK_SEEDS, MAX_SEEDS = 10, 2, 10_000
 FILES = ("runs.csv", "summary.csv", "summary.json")
+EXPERIMENT_BYTES = 50_000
+"""The least that an experiment takes, with its plots."""
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -54,34 +50,40 @@ def run(arguments: argparse.Namespace) -> None:
         raise InputError(f"--seeds must lie between 1 and {MAX_SEEDS:,}, not {seeds}")
     scope = Scope(range(1, seeds + 1), arguments.quick)
     out = arguments.out or new_folder_name("reproduce")
-    for name in experiments:
-        plots = [path for kind in ("svg", "pdf") for path in (out / name).glob(f"*.{kind}")]
-        check_writable([*(out / name / file for file in FILES), *plots], arguments.overwrite)
+    page = PAGE
+    if (out / page).exists() and not arguments.overwrite:  # it is an earlier experiment's
+        page = f"report-{next(iter(experiments))}.html"
+    for name, kind in product(experiments, ("svg", "pdf")):
+        check_writable(out.glob(f"{name}/*.{kind}"), arguments.overwrite)
+    names = [f"{name}/{file}" for name in experiments for file in FILES]
+    results = Results(out, [*names, page], arguments.overwrite, EXPERIMENT_BYTES * len(experiments))
 
-    report = PapersReport(out, list(experiments), arguments.overwrite)
-    documents = []
-    for name, experiment in experiments.items():
-        with Progress(name) as progress:
-            rows, summary = experiment.run(scope, arguments.jobs, progress, arguments.scheduler)
-        document = {
-            "experiment": name,
-            "title": experiment.title,
-            "source": experiment.source,
-            "version": version("anytraffic"),
-            "seeds": seeds,
-            "quick": scope.quick,
-            "notes": list(summary.notes),
-            "findings": [finding.to_row() for finding in summary.findings],
-        }
-        documents.append(document)
-        _save(out / name, rows, summary, document)
-        report.add(summary, document)
-        if not arguments.json:
-            _print(summary, document)
-    report.save(arguments.argv, seeds, scope.quick)
-    log.info("Saved in %s", out)
-    if arguments.json:
-        print(json_text({"experiments": documents}), end="")
+    report, documents = PapersReport(), []
+    with results.keeping_parts("reproduce"):
+        for name, experiment in experiments.items():
+            with Progress(name) as progress:
+                rows, summary = experiment.run(scope, arguments.jobs, progress, arguments.scheduler)
+            document = {
+                "experiment": name,
+                "title": experiment.title,
+                "source": experiment.source,
+                "version": version("anytraffic"),
+                "seeds": seeds,
+                "quick": scope.quick,
+                "notes": list(summary.notes),
+                "findings": [finding.to_row() for finding in summary.findings],
+            }
+            documents.append(document)
+            with saving_afterwards(partial(_add, results, report, rows, summary, document)):
+                if not arguments.json:
+                    _print(summary, document)
+
+        def draw_page() -> dict[str, str]:
+            return {page: report.text(arguments.argv, seeds, scope.quick)}
+
+        with saving_afterwards(lambda: results.save({}, draw_page)):
+            if arguments.json:
+                print(json_text({"experiments": documents}), end="")
 
 
 def _list(as_json: bool) -> None:
@@ -92,16 +94,18 @@ def _list(as_json: bool) -> None:
         print_table(["experiment", "shows"], EXPERIMENTS.items(), text_columns=2)
 
 
-def _save(folder: Path, rows: list[Row], summary: Summary, document: dict[str, Any]) -> None:
-    """Save the figures and then the plots, so that a fault in drawing loses no figure."""
+def _add(
+    results: Results, report: PapersReport, rows: list[Row], summary: Summary, document: Row
+) -> None:
+    """Add the figures and then the plots, so that a fault in drawing loses no figure."""
     from anytraffic.viewer.plots import draw  # Matplotlib is slow to import
 
+    name = document["experiment"]
     texts = csv_text(rows), csv_text(document["findings"]), json_text(document)
-    for file, text in zip(FILES, texts, strict=True):
-        write_whole(folder / file, text)
-    for chart in summary.charts:
-        for file, content in draw(chart).items():
-            write_whole(folder / file, content)
+    results.add({f"{name}/{file}": text for file, text in zip(FILES, texts, strict=True)})
+    plots = {file: content for chart in summary.charts for file, content in draw(chart).items()}
+    results.add({f"{name}/{file}": content for file, content in plots.items()})
+    report.add(summary, document, plots)
 
 
 def _print(summary: Summary, document: dict[str, Any]) -> None:

@@ -6,32 +6,35 @@ import math
 import os
 import signal
 import sys
-from dataclasses import replace
+from collections.abc import Sequence
 from importlib import import_module
 from pathlib import Path
 from typing import Any, NoReturn
 
 from anytraffic.cli.controller_options import add_controller, check_controller
 from anytraffic.cli.inputs import add_case, read_case
-from anytraffic.cli.output import add_json, add_out
+from anytraffic.cli.output import add_json, add_out, saving_afterwards, show
 from anytraffic.cli.run_output import print_hints, print_reports
 from anytraffic.cli.scheme_options import SCHEME_NAMES, scheme_name, scheme_names
-from anytraffic.dataplane.build import collect_garbage_rarely, no_garbage_collection
+from anytraffic.dataplane.build import collect_garbage_rarely
 from anytraffic.dataplane.emulation import ledger
 from anytraffic.dataplane.emulation.emulation import check_size
+from anytraffic.dataplane.emulation.health import watching_daemons
 from anytraffic.dataplane.emulation.shaping import Setting, Shaping
 from anytraffic.dataplane.emulation.system import require_root, signals_handled
-from anytraffic.experiments.files.store import check_writable, json_text, new_folder_name
+from anytraffic.experiments.files.results import new_folder_name
 from anytraffic.experiments.like_for_like import predict_baselines, two_gains
+from anytraffic.experiments.refusals import Refusals
 from anytraffic.experiments.testbed.bench import Bench, Machine, open_bench
-from anytraffic.experiments.testbed.captures import capture_files, find_links
+from anytraffic.experiments.testbed.captures import find_links
 from anytraffic.experiments.testbed.measure import Traffic
 from anytraffic.experiments.testbed.replay import check_length
-from anytraffic.experiments.testbed.run import report_files, run_cases, save_report
+from anytraffic.experiments.testbed.run import run_cases
+from anytraffic.experiments.testbed.run_files import RunFiles
 from anytraffic.topo.errors import InputError
 from anytraffic.traffic.generator import MAX_SECONDS
 from anytraffic.traffic.scenario import read_scenario
-from anytraffic.viewer.report import page_files, save_run_page
+from anytraffic.viewer.report import run_page
 
 log = logging.getLogger(__name__)
 
@@ -87,6 +90,13 @@ def configure(parser: argparse.ArgumentParser) -> None:
         help="which of Open vSwitch's to use (default: auto, the kernel's if it is there)",
     )
     add(
+        "--daemons",
+        type=int,
+        metavar="N",
+        help="of the userspace datapath; more carry more traffic, but ovs-vsctl sees one at a time "
+        "(default: 1 with --hold or --prompt, and else by the cores)",
+    )
+    add(
         "--link-mbps",
         type=_setting,
         metavar="N",
@@ -121,9 +131,12 @@ def run(arguments: argparse.Namespace) -> int:
     _check_ranges(arguments)
     collect_garbage_rarely()
     case = read_case(arguments, arguments.scheme)
-    cases = [case]
     if arguments.schemes and not arguments.scheme:
-        cases = [replace(case, scheme=scheme, plan=None) for scheme in arguments.schemes]
+        refusals = Refusals(arguments.schemes)
+        cases = refusals.cases_left(case)
+    else:
+        refusals, cases = Refusals([case.scheme]), [case]
+        case.check_network()
     events = []
     if arguments.scenario:
         events = read_scenario(arguments.scenario, case.network, case.requests)
@@ -134,13 +147,6 @@ def run(arguments: argparse.Namespace) -> int:
     shaping = Shaping(arguments.link_mbps, arguments.link_delay_ms)
     shaping.check(case.network)
     captured = find_links(case.network, arguments.capture or ())
-    require_root()
-    folder = arguments.out or new_folder_name(case.network.name)
-    files = report_files(folder, [case.scheme for case in cases], bool(events))
-    captures = [capture_files(paths["report"], captured) for paths in files]
-    written = [path for paths in files for path in paths.values()]
-    written += (path for paths in captures for path in paths.values())
-    check_writable([*written, *page_files(folder, bool(events))], arguments.overwrite)
     machine = Machine(
         datapath=arguments.datapath,
         shaping=shaping,
@@ -148,7 +154,12 @@ def run(arguments: argparse.Namespace) -> int:
         query_seconds=arguments.query_seconds,
         keep_edits=arguments.keep_edits,
         links=arguments.links,
+        watched=arguments.hold or _gets_prompt(arguments),
+        daemons=arguments.daemons,
     )
+    require_root()
+    folder = arguments.out or new_folder_name(case.network.name)
+    files = RunFiles(folder, arguments.overwrite, cases, bool(events), captured)
     traffic = Traffic(seconds=arguments.seconds, load_mbps=arguments.load)
 
     reports: list[dict[str, Any]] = []
@@ -158,21 +169,20 @@ def run(arguments: argparse.Namespace) -> int:
             bench.prepare(cases[0])  # the controller plans on one core, and we use another
             baselines = predict_baselines(case)
             import_module("anytraffic.viewer.plan_sections")  # Matplotlib, for the page at the end
-            for report in run_cases(bench, cases, traffic, arguments.argv, events, captures):
-                report |= two_gains([*reports, report], baselines)
-                save_report(report, files[len(reports)])
-                reports.append(report)
-            if arguments.json:
-                print(json_text(reports[-1]), end="")
-            else:
-                print_reports(reports)
-            sys.stdout.flush()
-            for report in reports:
-                for failure in report["failures"]:
-                    log.error("FAILED, %s: %s", report["scheme"], failure)
-            with no_garbage_collection():
-                save_run_page(folder, reports)
-            log.info("Saved in %s", folder)
+            with files.collecting() as captures:
+                runs = run_cases(bench, cases, traffic, arguments.argv, events, captures, refusals)
+                try:
+                    for report in runs:
+                        report |= two_gains([*reports, report], baselines)
+                        reports.append(report | {"refused": refusals.rows})
+                        files.add(reports[-1])
+                except BaseException:
+                    if reports and not arguments.json:  # a script would take JSON for the whole
+                        _show(arguments, reports, refusals.schemes)
+                    raise
+                reports[-1]["refused"] = refusals.rows
+                with saving_afterwards(lambda: files.save(reports[-1], lambda: run_page(reports))):
+                    _show(arguments, reports, refusals.schemes)
             finished = True
             ledger.update(ready=True)
             _stay(bench, arguments, reports[-1])
@@ -180,7 +190,17 @@ def run(arguments: argparse.Namespace) -> int:
         if not finished:
             log.info("anytraffic: interrupted; the testbed has been removed")
             return 128 + int(stop.args[0] if stop.args else signal.SIGINT)
-    return int(any(report["failures"] for report in reports))
+    return int(bool(refusals.errors) or any(report["failures"] for report in reports))
+
+
+def _show(
+    arguments: argparse.Namespace, reports: Sequence[dict[str, Any]], schemes: Sequence[str]
+) -> None:
+    show(arguments, reports[-1], lambda _: print_reports(reports, schemes))
+    sys.stdout.flush()
+    for report in reports:
+        for failure in report["failures"]:
+            log.error("FAILED, %s: %s", report["scheme"], failure)
 
 
 def _stop(number: int, _: object) -> NoReturn:
@@ -188,15 +208,21 @@ def _stop(number: int, _: object) -> NoReturn:
 
 
 def _stay(bench: Bench, arguments: argparse.Namespace, report: dict[str, Any]) -> None:
-    if arguments.prompt and not arguments.json and _owns_terminal():
-        from anytraffic.dataplane.emulation.prompt import interact
+    emulation = bench.emulation
+    with watching_daemons():
+        if _gets_prompt(arguments):
+            from anytraffic.dataplane.emulation.prompt import interact
 
-        print_hints(bench.network, report)
-        interact(bench.emulation.net)
-    elif arguments.hold:
-        log.info("Holding the network; end it with Ctrl-C or 'anytraffic stop'")
-        while True:
-            signal.pause()
+            print_hints(bench.network, report, one_daemon=not any(emulation.daemon_of))
+            interact(emulation.net, emulation.tools_environment)
+        elif arguments.hold:
+            log.info("Holding the network; end it with Ctrl-C or 'anytraffic stop'")
+            while True:
+                signal.pause()
+
+
+def _gets_prompt(arguments: argparse.Namespace) -> bool:
+    return bool(arguments.prompt) and not arguments.json and _owns_terminal()
 
 
 def _owns_terminal() -> bool:

@@ -12,7 +12,8 @@ from anytraffic.experiments.testbed.measure import rate_error
 from anytraffic.topo.network import Network, host_name, switch_name
 
 
-def print_reports(reports: Sequence[dict[str, Any]]) -> None:
+def print_reports(reports: Sequence[dict[str, Any]], schemes: Sequence[str]) -> None:
+    """Print the reports, and in their places among `schemes` those that were refused."""
     last = reports[-1]
     native = last["labels"] and all(label.get("native") for label in last["labels"])
     labels = "no" if native and len(reports) == 1 else last["encoding"].upper()
@@ -21,7 +22,8 @@ def print_reports(reports: Sequence[dict[str, Any]]) -> None:
         f"{labels} labels, {last['datapath']} datapath.\n"
         "Entries are counted in the switches, unless marked as predicted.\n"
     )
-    print_counts_and_gains(reports, last)
+    rows = sorted([*reports, *last["refused"]], key=lambda row: schemes.index(row["scheme"]))
+    print_counts_and_gains(rows, last)
     print()
     header = ["scheme", "probes arrived", "streams", "receivers", "Mbit/s asked", "Mbit/s got"]
     header += ["worst rate", "loss", "duplicates", "strays"]
@@ -71,7 +73,7 @@ def _traffic_row(report: dict[str, Any]) -> list[Any]:
     ]
 
 
-def print_hints(network: Network, report: dict[str, Any]) -> None:
+def print_hints(network: Network, report: dict[str, Any], one_daemon: bool) -> None:
     """Things to try at the prompt, with hosts and a group that this plan has."""
     far = host_name(min(19, len(network) - 1))
     hints = [
@@ -80,7 +82,9 @@ def print_hints(network: Network, report: dict[str, Any]) -> None:
         ("sh ovs-ofctl -O OpenFlow13 dump-flows s1 table=2 | head", "one entry for each label"),
         ("sh tcpdump -c 5 -eni s1-eth2", "labels on a trunk, while traffic runs"),
     ]
-    if report["datapath"] == "userspace":
+    if one_daemon:
+        hints.append(("sh ovs-vsctl show", "the bridges and their ports"))
+    else:
         show = f"sh OVS_RUNDIR={OVS_FOLDER}/s1 ovs-vsctl show"
         hints.append((show, "the bridges that share a daemon with s1"))
     if request := next((r for r in report["requests"] if r["group"] and r["links"]), None):

@@ -1,20 +1,19 @@
 """`anytraffic simulate`: replay a scenario without switches."""
 
 import argparse
-import logging
 from pathlib import Path
 
 from anytraffic.cli.inputs import add_case, read_case
-from anytraffic.cli.output import add_json, add_out, checked_paths, show
+from anytraffic.cli.output import add_json, add_out, checked_results, saving_afterwards, show
 from anytraffic.cli.scenario_output import print_scenario
 from anytraffic.cli.scheme_options import SCHEME_NAMES, scheme_name
-from anytraffic.experiments.files.store import csv_text, json_text, write_together
+from anytraffic.experiments.files.results import SIMULATION
+from anytraffic.experiments.files.store import csv_text, json_text
 from anytraffic.experiments.simulate import simulate
 from anytraffic.traffic.scenario import read_scenario
 
-log = logging.getLogger(__name__)
-
-_FILES = ("timeline.csv", "outages.csv", "simulation.json")
+EVENT_BYTES = 300
+"""The least that an event takes in the saved results."""
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -30,10 +29,13 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> None:
     case = read_case(arguments, arguments.scheme)
     events = read_scenario(arguments.scenario, case.network, case.requests)
-    paths = checked_paths(arguments, _FILES)
-    result = simulate(case, events) | {"command": arguments.argv}
-    if paths:
-        contents = [csv_text(result["timeline"]), csv_text(result["outages"]), json_text(result)]
-        write_together(dict(zip(paths, contents, strict=True)))
-        log.info("Saved in %s", arguments.out)
-    show(arguments, result, print_scenario)
+    results = checked_results(arguments, SIMULATION, EVENT_BYTES * len(events))
+    document = simulate(case, events) | {"command": arguments.argv}
+
+    def save() -> None:
+        if results:
+            tables = csv_text(document["timeline"]), csv_text(document["outages"])
+            results.save(dict(zip(SIMULATION, (json_text(document), *tables), strict=True)))
+
+    with saving_afterwards(save):
+        show(arguments, document, print_scenario)

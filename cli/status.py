@@ -8,6 +8,7 @@ from anytraffic.cli.held import add_socket, print_troubles
 from anytraffic.cli.output import add_json, print_counts, printable
 from anytraffic.controller import client
 from anytraffic.dataplane.emulation import ledger
+from anytraffic.dataplane.emulation.health import dead_daemons
 from anytraffic.dataplane.emulation.system import require_root
 from anytraffic.experiments.files.store import json_text
 
@@ -37,6 +38,9 @@ def run(arguments: argparse.Namespace) -> None:
         status |= {"controller_pid": None, "requests": []}
         if "host_pids" in record:
             status |= _state(ledger.API_SOCKET, settled=record["ready"])
+        status["dead_daemons"] = dead_daemons()
+        if status["dead_daemons"]:
+            status["ready"] = False
     if arguments.json:
         print(json_text(status), end="")
     elif "scheme" not in status:
@@ -46,11 +50,15 @@ def run(arguments: argparse.Namespace) -> None:
         stage = "ready" if status["ready"] else "being measured"
         if status["repair_error"] or status["switches_behind"]:
             stage = "being repaired"
+        if status.get("dead_daemons"):
+            stage = "broken"
         print(
             f"{printable(status['network'])} is {stage}: "
             f"{len(status['requests']):,} requests, {status['encoding'].upper()} labels, "
             f"{status['switches_connected']} switches{datapath}, "
             f"controller process {status['controller_pid']}\n"
         )
+        for sentence in status.get("dead_daemons", ()):
+            print(f"{printable(sentence)}. End the testbed with 'anytraffic stop'.\n")
         print_counts([status | {"ways_too_long": 0}])
         print_troubles(status)

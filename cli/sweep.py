@@ -2,15 +2,17 @@
 
 import argparse
 import logging
+from functools import partial
 from importlib.metadata import version
 from pathlib import Path
 
-from anytraffic.cli.output import add_json, add_out, print_table, printable
+from anytraffic.cli.output import add_json, add_out, print_table, printable, saving_afterwards
 from anytraffic.cli.progress import Progress
 from anytraffic.cli.workers import add_workers
 from anytraffic.dataplane.counts import Counts
 from anytraffic.experiments.estimates import Estimate, Row
-from anytraffic.experiments.files.store import check_writable, csv_text, json_text, write_together
+from anytraffic.experiments.files.results import SWEEP, Results
+from anytraffic.experiments.files.store import csv_text, json_text
 from anytraffic.experiments.parallel.engine import check_jobs
 from anytraffic.experiments.sweep.cases import run_sweep, summary, sweep_cases
 from anytraffic.experiments.sweep.journal import open_journal
@@ -18,7 +20,10 @@ from anytraffic.experiments.sweep.sweep_file import PARAMETERS, Sweep, read_swee
 
 log = logging.getLogger(__name__)
 
-FILES = ("journal.jsonl", "runs.csv", "summary.csv", "sweep.json")
+JOURNAL = "journal.jsonl"
+FILES = (*SWEEP, JOURNAL)
+CASE_BYTES = 500
+"""The least that a case takes in the tables."""
 FAILURES_SHOWN = 5
 
 
@@ -49,9 +54,9 @@ def run(arguments: argparse.Namespace) -> int:
         print(json_text(document) if arguments.json else f"{len(cases):,} cases\n", end="")
         return 0
     out = arguments.out or Path("results", arguments.file.stem)
-    journal_path, *paths = files = [out / name for name in FILES]
-    check_writable(files, arguments.overwrite or journal_path.exists())
-    with open_journal(journal_path, arguments.overwrite) as journal:
+    replaces = arguments.overwrite or (out / JOURNAL).exists()
+    results = Results(out, FILES, replaces, CASE_BYTES * len(cases))
+    with open_journal(out / JOURNAL, arguments.overwrite) as journal:
         try:
             with Progress("sweep") as progress:
                 runs = run_sweep(cases, journal, arguments.jobs, arguments.scheduler, progress)
@@ -60,11 +65,13 @@ def run(arguments: argparse.Namespace) -> int:
             raise
         means = summary(runs, list(sweep.parameters))
         text = json_text(document | {"summary": means, "runs": runs})
-        write_together(dict(zip(paths, (csv_text(runs), csv_text(means), text), strict=True)))
-    if arguments.json:
-        print(text, end="")
-    else:
-        _print(sweep, means)
+        contents = text, csv_text(means), csv_text(runs), journal.path
+        journal.close()
+        with saving_afterwards(partial(results.save, dict(zip(FILES, contents, strict=True)))):
+            if arguments.json:
+                print(text, end="")
+            else:
+                _print(sweep, means)
     failed = [
         (case, run) for case, run in zip(cases, runs, strict=True) if run["error"] is not None
     ]
@@ -75,7 +82,6 @@ def run(arguments: argparse.Namespace) -> int:
         log.error(
             "%d of %d cases failed; the same command tries them again", len(failed), len(runs)
         )
-    log.info("Saved in %s", out)
     return int(bool(failed))
 
 

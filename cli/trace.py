@@ -15,7 +15,8 @@ from anytraffic.cli.output import add_json, printable
 from anytraffic.cli.scheme_options import SCHEME_NAMES, scheme_name
 from anytraffic.dataplane.pipeline import FIRST_UDP_PORT
 from anytraffic.dataplane.rules import Entries
-from anytraffic.experiments.files.store import check_writable, json_text, write_whole
+from anytraffic.experiments.files.store import json_text
+from anytraffic.experiments.files.writing import check_writable, write_whole
 from anytraffic.routing.plan import Plan
 from anytraffic.topo.errors import AnyTrafficError, InputError, some
 from anytraffic.topo.network import Network, switch_name

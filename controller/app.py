@@ -38,6 +38,7 @@ _ANSWERS = [
     ofp_event.EventOFPFlowStatsReply,
     ofp_event.EventOFPAggregateStatsReply,
     ofp_event.EventOFPGroupDescStatsReply,
+    ofp_event.EventOFPPortDescStatsReply,
     ofp_event.EventOFPPortStatsReply,
 ]
 
@@ -49,6 +50,7 @@ class AnyTrafficApp(OSKenApp):  # type: ignore[misc]
         super().__init__()
         self._controller = controller
         self._worker = worker
+        self._keepalive = Keepalive(settings.daemon_of)
         self._switches: dict[Any, tuple[Switch, Inbox]] = {}
         self._wiring = {
             datapath_id: (node, PortMap(dict(enumerate(ports, HOST_PORT))))
@@ -57,10 +59,9 @@ class AnyTrafficApp(OSKenApp):  # type: ignore[misc]
 
     def keep_alive(self) -> None:
         """Watch for silent switches. Never returns."""
-        keepalive = Keepalive()
         while True:
             time.sleep(ECHO_SECONDS)
-            keepalive.step([switch for switch, _ in self._switches.copy().values()])
+            self._keepalive.step([switch for switch, _ in self._switches.copy().values()])
 
     @set_ev_cls(ofp_event.EventOFPStateChange, [MAIN_DISPATCHER, DEAD_DISPATCHER])  # type: ignore[untyped-decorator]
     def _on_connection(self, event: Any) -> None:

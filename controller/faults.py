@@ -7,11 +7,12 @@ from contextlib import contextmanager
 from typing import Any
 
 from anytraffic.controller import client
+from anytraffic.dataplane.emulation import bridges, health
 from anytraffic.dataplane.emulation.ledger import API_SOCKET
-from anytraffic.dataplane.emulation.links import set_link
+from anytraffic.dataplane.emulation.links import is_set_up, set_link
 from anytraffic.dataplane.emulation.system import wait_until
 from anytraffic.topo.errors import AnyTrafficError
-from anytraffic.topo.network import Hop, Network
+from anytraffic.topo.network import Hop, Network, switch_name
 
 NOTICE_SECONDS = 30
 
@@ -22,7 +23,8 @@ def change_link(
     """Cut or restore a link, wait for the controller's repair, and return its summary.
 
     The link changes even if the controller is stopped. With `answer_seconds`, such a controller
-    raises `ControllerLost` after that long.
+    raises `ControllerLost` after that long. If another client sets the link back meanwhile, the
+    later change stands, and the summary shows it.
     """
     set_link(network, hop, up)
     if answer_seconds:
@@ -31,12 +33,18 @@ def change_link(
 
     def is_noticed() -> bool:
         summary.update(client.call(API_SOCKET, "GET", "/summary"))
-        return (ends in summary["links_down"]) != up
+        if (ends in summary["links_down"]) != up:
+            return True
+        health.require_daemons()
+        stopped = [name for name in map(switch_name, hop) if not bridges.is_running(name)]
+        if up and stopped:
+            raise AnyTrafficError(f"the link stays down, because the switch {stopped[0]} is down")
+        return is_set_up(network, hop) != up
 
     if not wait_until(is_noticed, NOTICE_SECONDS):
         raise AnyTrafficError(
             f"the controller does not see the link between {ends[0]} and {ends[1]} "
-            f"{'up' if up else 'down'}; is a switch down?"
+            f"{'up' if up else 'down'} after {NOTICE_SECONDS} s; is a switch daemon stalled?"
         )
     return summary
 

@@ -1,8 +1,8 @@
 """The routes of the control API. docs/reference/control-api.md is their manual."""
 
 import os
-import time
 from collections.abc import Callable
+from functools import partial
 from ipaddress import IPv4Address
 from typing import TypeVar
 
@@ -11,8 +11,9 @@ from msgspec import to_builtins
 from anytraffic.controller import documents
 from anytraffic.controller.core import Controller
 from anytraffic.controller.documents import Document
-from anytraffic.controller.switch import SwitchError
+from anytraffic.controller.switch import Switch, SwitchError
 from anytraffic.controller.worker import Worker
+from anytraffic.dataplane.emulation.system import wait_until
 from anytraffic.dataplane.live import LiveNetwork
 from anytraffic.dataplane.schema import RequestDocument, checked_case
 from anytraffic.topo.network import switch_name
@@ -141,22 +142,35 @@ class Routes:
         )
 
     def _set_link(self, body: Document) -> Document:
-        """Turn both ends on or off, and answer when the repair is done."""
+        """Turn both ends on or off, and answer when the repair is done.
+
+        If another client sets the link back meanwhile, the later change stands.
+        """
         asked = convert(body, _LinkState)
         network = self._read(lambda live: live.network)
-        hop = network.find_hop(asked.a, asked.b)
+        hop, switches = network.find_hop(asked.a, asked.b), self._controller.installer.switches
 
-        def turn_ports() -> None:
-            for end in (hop, hop[::-1]):
-                if switch := self._controller.installer.switches.get(end[0]):
-                    switch.wait(switch.set_port(network.ports[end], asked.up))
+        def ports() -> list[tuple[Switch, int]]:
+            ends = (end for end in (hop, hop[::-1]) if end[0] in switches)
+            return [(switches[end[0]], network.ports[end]) for end in ends]
 
-        self._in_turn(turn_ports)
-        deadline = time.monotonic() + PORT_SECONDS
-        while self._in_turn(lambda: hop in self._controller.down) == asked.up:
-            if time.monotonic() > deadline:
-                raise SwitchError("the switches do not report the link as asked; is one down?")
-            time.sleep(0.005)
+        def is_set_as_asked() -> bool:
+            return all(switch.is_turned_on(port) for switch, port in ports()) is asked.up
+
+        def turn_ports() -> bool:
+            for switch, port in ports():
+                switch.wait(switch.set_port(port, asked.up))
+            return not ports() or is_set_as_asked()
+
+        def is_settled() -> bool:
+            return (hop in self._controller.down) != asked.up or not is_set_as_asked()
+
+        for step, failure in (
+            (turn_ports, "the switches do not set these ports; are they patch ports?"),
+            (is_settled, "the switches do not report the link as asked; is one down?"),
+        ):
+            if not wait_until(partial(self._in_turn, step), PORT_SECONDS):
+                raise SwitchError(failure)
         return self._read(self._summary)
 
     def _audit(self) -> Document:

@@ -15,6 +15,8 @@ class Settings:
     """Whether to report the entries that others have changed, and leave them so."""
     switch_users: list[int] = field(default_factory=list)
     """Who may connect as a switch, besides root and the controller's own user."""
+    daemon_of: list[int] = field(default_factory=list)
+    """The number of each node's switch daemon. If it is empty, all count as one daemon's."""
     wiring: list[tuple[int, list[int]]] = field(default_factory=list)
     """For switches that are not the testbed's: each node's datapath ID, and its real ports in
     the order of the planned ones."""

@@ -119,6 +119,12 @@ class Switch:
         is_down = known.config & ofp.OFPPC_PORT_DOWN or known.state & ofp.OFPPS_LINK_DOWN
         return bool(known.state & ofp.OFPPS_LIVE) and not is_down
 
+    def is_turned_on(self, port: int) -> bool:
+        """Ask whether the port is set to be up. A switch reports no setting that we made."""
+        found = self.wait(self._ask(parser.OFPPortDescStatsRequest(self.datapath)))
+        real = self._ports.real(port)
+        return any(p.port_no == real and not p.config & ofp.OFPPC_PORT_DOWN for p in found)
+
     def send_echo(self) -> None:
         if not self.datapath.is_congested():
             self.datapath.send(wire.echo())

@@ -12,6 +12,7 @@ from anytraffic.dataplane.runtime import MACHINE
 from anytraffic.experiments.estimates import Row
 from anytraffic.experiments.like_for_like import BASELINES, gain, predict_baselines, two_gains
 from anytraffic.experiments.notices import notices, shortfalls
+from anytraffic.experiments.refusals import Refusals
 from anytraffic.routing.metrics import extremes
 from anytraffic.routing.options import UNICAST_LABELS
 from anytraffic.routing.planner import route_requests
@@ -23,11 +24,16 @@ log = logging.getLogger(__name__)
 def compare(case: Case, schemes: Sequence[str]) -> dict[str, Any]:
     """Return the figures of each scheme, its two gains, and those over the baselines among them.
 
-    `other_baselines` holds the strongest of those again, under the other unicast labels.
+    `other_baselines` holds the strongest of those again, under the other unicast labels. The row
+    of a scheme that cannot serve the case has an `error` and no figures.
     """
-    own_labels = case.options.unicast_labels
-    rows = [_figures(case, scheme, own_labels) for scheme in schemes]
-    baselines = [scheme for scheme in BASELINES if scheme in schemes]
+    own_labels, refusals, rows = case.options.unicast_labels, Refusals(schemes), []
+    for each in refusals.cases_left(case):
+        with refusals.noting(each.scheme):
+            rows.append(_figures(case, each.scheme, own_labels))
+    baselines = [
+        scheme for scheme in BASELINES if scheme in schemes and scheme not in refusals.errors
+    ]
     others = []
     if baselines and not all(request.multicast for request in case.requests):
         for labels in (kind for kind in UNICAST_LABELS if kind != own_labels):
@@ -36,8 +42,11 @@ def compare(case: Case, schemes: Sequence[str]) -> dict[str, Any]:
             except InputError as error:  # such as more labels than VLAN has
                 log.warning("Left out %s with %s labels: %s", baselines[-1], labels, error)
     settings = {key: value for key, value in case.settings().items() if key != "scheme"}
-    tables = {"schemes": rows, "other_baselines": others, "gains": gains(rows + others)}
-    return settings | tables | two_gains(rows, predict_baselines(case))
+    blank = dict.fromkeys(rows[0]) | {"unicast_labels": own_labels}
+    row_of = {row["scheme"]: blank | row for row in (*rows, *refusals.rows)}
+    in_order = [row_of[scheme] for scheme in schemes]
+    tables = {"schemes": in_order, "other_baselines": others, "gains": gains(rows + others)}
+    return settings | tables | two_gains(in_order, predict_baselines(case))
 
 
 def _figures(case: Case, scheme: str, unicast_labels: str) -> Row:
@@ -47,7 +56,12 @@ def _figures(case: Case, scheme: str, unicast_labels: str) -> Row:
     if unicast_labels == case.options.unicast_labels:  # other labels move no packet
         for line in notices(built.plan, scheme):
             log.warning("%s", line)
-    return {"scheme": str(scheme), "unicast_labels": unicast_labels, **figures(built)}
+    return {
+        "scheme": str(scheme),
+        "unicast_labels": unicast_labels,
+        **figures(built),
+        "error": None,
+    }
 
 
 def figures(built: Build) -> Row:

@@ -107,8 +107,9 @@ def gain(baseline: Row, row: Row, count: str) -> float | None:
 
     There is no gain where either side blocks requests, since serving less would pass for one.
     """
-    blocks = baseline.get("blocked") or row.get("blocked")
-    return None if blocks else gain_percent(baseline[count], row[count])
+    if baseline.get("blocked") or row.get("blocked") or row.get("error"):
+        return None
+    return gain_percent(baseline[count], row[count])
 
 
 def two_gains(rows: Sequence[Row], baselines: Sequence[Row]) -> dict[str, list[Row]]:

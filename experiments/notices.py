@@ -1,6 +1,8 @@
 """What a user must be told of a plan: what it leaves out, and which bounds it breaks."""
 
-from collections.abc import Iterator
+import re
+from collections.abc import Iterator, Mapping
+from typing import Any
 
 from anytraffic.routing.capacity import capacities, late_requests, overloads
 from anytraffic.routing.plan import Plan
@@ -22,6 +24,15 @@ def notices(plan: Plan, scheme: str) -> list[str]:
     """Lines for standard error. A plan that serves all within all bounds usually has none."""
     said = [plan.outcome["notice"]] if "notice" in plan.outcome else []
     return [f"{scheme}: {line}" for line in (*said, *_blocked(plan), *_late(plan), *_full(plan))]
+
+
+def reason(refusal: Mapping[str, Any]) -> str:
+    """Return the `error` of a row whose `scheme` was refused, without that name in front."""
+    return re.sub(rf"^(scheme )?{re.escape(refusal['scheme'])}: ", "", refusal["error"])
+
+
+def left_out(refusal: Mapping[str, Any]) -> str:
+    return f"{refusal['scheme']} is left out: {reason(refusal)}"
 
 
 def _blocked(plan: Plan) -> Iterator[str]:

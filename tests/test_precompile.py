@@ -19,11 +19,22 @@ def right(): return shared(int(3.5)) + shared(0.25)
 
 WORKER = """
 import pathlib, some
+from numba.core import event
 from anytraffic.dataplane.emulation.system import wait_until
+
+def meet(place, name, seconds):
+    pathlib.Path(f"{name}.{place}").touch()
+    return wait_until(lambda: len(list(pathlib.Path().glob(f"*.{place}"))) == 2, seconds)
+
 def work(name):
-    pathlib.Path(f"{name}.ready").touch()
-    assert wait_until(lambda: len(list(pathlib.Path().glob("*.ready"))) == 2, 60)
-    return getattr(some, name)()
+    class Dawdle(event.Listener):
+        def on_start(self, compiling):  # gives the other worker time to compile the same
+            if compiling.data["dispatcher"] is some.shared:
+                meet("compiling", name, 3)
+        def on_end(self, compiling): pass
+    assert meet("ready", name, 60)
+    with event.install_listener("numba:compile", Dawdle()):
+        return getattr(some, name)()
 """
 
 

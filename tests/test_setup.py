@@ -160,3 +160,17 @@ def test_what_root_makes_goes_to_the_owner_of_the_clone(clone, status):
     made = (".venv/new", "dataplane/emulation/__pycache__")
     assert clone.run(kernels=f"mkdir {' '.join(made)}; exit {status}")[0] == status
     assert {(clone.root / name).stat().st_uid for name in made} == {1234}
+
+
+@pytest.mark.parametrize("has_data", [False, True])
+def test_ci_hands_the_tests_the_public_data_if_it_is_there(tmp_path, has_data):
+    clone = Clone(tmp_path / "clone")
+    clone.write(".ci/run", (ROOT / ".ci/run").read_text())
+    clone.write("tests/run", '#!/bin/sh\nls "${ANYTRAFFIC_PUBLIC_DATA:?none}"\n')
+    if has_data:
+        (tmp_path / "shared/data/steiner").mkdir(parents=True)
+    env = {"PATH": f"{clone.root}/bin:{os.defpath}"}
+    done = subprocess.run([clone.root / ".ci/run"], env=env, capture_output=True, text=True)
+    assert (done.stdout, "none" in done.stderr) == (
+        ("steiner\n", False) if has_data else ("", True)
+    )

@@ -4,6 +4,9 @@ import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
+NO_MEMORY = "there is too little memory; free some, or take a smaller network or fewer requests"
+_SIGNS_OF_NO_MEMORY = ("failed to map segment", "Cannot allocate memory", "can't start new thread")
+
 
 class AnyTrafficError(Exception):
     """A run or a check failed. The command line exits with status 1."""
@@ -24,6 +27,15 @@ def at(place: object) -> Iterator[None]:
         raise InputError(f"{place}{joint}{message}") from None
     except MemoryError:
         raise InputError(f"{place}: there is too little memory to read it") from None
+
+
+def lacks_memory(error: BaseException | None) -> bool:
+    """Whether memory ran out. Loading a library or starting a thread says so in its own words."""
+    while error is not None:
+        if isinstance(error, MemoryError) or any(s in str(error) for s in _SIGNS_OF_NO_MEMORY):
+            return True
+        error = error.__cause__ or error.__context__
+    return False
 
 
 def shown(value: object) -> str:

@@ -11,6 +11,7 @@ from anytraffic.dataplane.counts import Counts
 from anytraffic.dataplane.emulation import ledger
 from anytraffic.dataplane.emulation.counters import read_trunks
 from anytraffic.dataplane.emulation.dumps import Counted, read_entries
+from anytraffic.dataplane.emulation.health import require_daemons
 from anytraffic.dataplane.emulation.links import set_link
 from anytraffic.dataplane.rules import Entry, Purpose, Rule
 from anytraffic.routing.plan import Plan
@@ -119,6 +120,7 @@ class LiveView:
 
     def _summary(self, _: Document) -> Document:
         """Return the counts, the receivers cut off, and a `version` that changes with the plan."""
+        require_daemons()
         health, summary = self._ask("GET", "/health"), self._ask("GET", "/summary")
         find = self._network.find
         return {

@@ -1,12 +1,11 @@
 """The report of `reproduce`: our figures beside the papers', and one of their cases in full."""
 
-from collections.abc import Iterator, Sequence
-from pathlib import Path
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from anytraffic.experiments.charts import Chart, Scatter
 from anytraffic.experiments.compare import compare
-from anytraffic.experiments.files.store import check_writable, csv_text, write_whole
+from anytraffic.experiments.files.store import csv_text
 from anytraffic.experiments.like_for_like import BASELINES
 from anytraffic.experiments.reproduce.experiment import Summary
 from anytraffic.experiments.reproduce.trials import PAPERS
@@ -14,7 +13,7 @@ from anytraffic.topo.load import load_network
 from anytraffic.traffic.workload import papers_workload
 from anytraffic.viewer.parts import Facts, Part, Plot, Section, Table
 from anytraffic.viewer.provenance import provenance
-from anytraffic.viewer.report import PAGE, comparison_sections, page_text, summary
+from anytraffic.viewer.report import comparison_sections, page_text, summary
 from anytraffic.viewer.results import KeptCase
 from anytraffic.viewer.words import counted
 
@@ -24,29 +23,19 @@ _REQUESTS, _QUICK_REQUESTS = 150, 12
 
 
 class PapersReport:
-    def __init__(self, folder: Path, names: Sequence[str], overwrite: bool) -> None:
-        """Choose the report's file: a new name if an earlier experiment's report is there."""
-        self.path = folder / PAGE
-        if self.path.exists() and not overwrite:
-            self.path = folder / f"report-{names[0]}.html"
-        check_writable([self.path], overwrite)
-        self._folder = folder
+    def __init__(self) -> None:
         self._sections: list[Section] = []
         self._sources: set[str] = set()
 
-    def add(self, found: Summary, document: dict[str, Any]) -> None:
-        """Take in an experiment whose files have been saved."""
+    def add(self, found: Summary, document: dict[str, Any], plots: Mapping[str, bytes]) -> None:
+        """Take in an experiment, with the files of its plots."""
         name = document["experiment"]
-
-        def saved(*files: str) -> dict[str, bytes]:
-            return {file: (self._folder / name / file).read_bytes() for file in files}
-
         parts: list[Part] = [f"Experiment \u201c{name}\u201d. Source: {document['source']}."]
         for chart in found.charts:
             caption = "Means over the seeds, with 95 % intervals."
             if any(series.published for series in chart.series):
                 caption += " Hollow marks are the published figures."
-            files = saved(f"{chart.name}.svg", f"{chart.name}.pdf")
+            files = {file: plots[file] for file in (f"{chart.name}.svg", f"{chart.name}.pdf")}
             files[f"{chart.name}.csv"] = csv_text(list(_points(chart))).encode()
             parts.append(Plot(caption, files))
         rows = [finding.cells() for finding in found.findings]
@@ -55,18 +44,17 @@ class PapersReport:
         self._sections.append(Section(document["title"], parts))
         self._sources.add(document["source"])
 
-    def save(self, command: Sequence[str], seeds: int, quick: bool) -> None:
+    def text(self, command: Sequence[str], seeds: int, quick: bool) -> str:
         facts = {"Seeds": f"1 to {seeds}", "Datapath": "none: these figures come from plans"}
         requests = _QUICK_REQUESTS if quick else _REQUESTS
         example = [_example(requests)] if PAPERS in self._sources else []
         lead = f"{counted(len(self._sections), 'experiment')}, each over {counted(seeds, 'seed')}."
-        text = page_text(
+        return page_text(
             [*self._sections, *example, provenance(command, facts)],
             kind="the papers' experiments",
             title="Our figures beside the published ones",
             lead=lead + " This is a quick run, with few or small cases." * quick,
         )
-        write_whole(self.path, text)
 
 
 def _points(chart: Chart) -> Iterator[dict[str, Any]]:

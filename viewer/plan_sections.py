@@ -10,7 +10,7 @@ from anytraffic.dataplane.counts import Counts
 from anytraffic.experiments.estimates import Row
 from anytraffic.experiments.files.store import csv_text
 from anytraffic.experiments.like_for_like import BASELINES, GAIN_COUNTS
-from anytraffic.experiments.notices import notices
+from anytraffic.experiments.notices import left_out, notices
 from anytraffic.routing.metrics import extremes
 from anytraffic.topo.network import switch_name
 from anytraffic.viewer import result_plots
@@ -35,15 +35,18 @@ def plot_files(
 def plan_sections(
     results: Sequence[Result], tables: Mapping[str, Any], origin: str
 ) -> list[Section]:
-    """Build the sections. `tables` holds the gains, under the keys of a comparison.
+    """Build the sections. `tables` holds the gains as a comparison does, and who was `refused`.
 
     `origin` is a sentence that says where the entries were counted.
     """
     asked_for = [result for result in results if result.asked_for]
     predicted = predicted_rows(tables, [result.figures for result in results])
+    counts = _counts(results, predicted, origin)
+    if tables["refused"]:
+        counts.insert(2, Verdict(False, [f"{left_out(row)}." for row in tables["refused"]]))
     return [
         Section("Network and trees", [_map(asked_for)]),
-        Section("Counts", _counts(results, predicted, origin)),
+        Section("Counts", counts),
         Section("Gains", _gains(tables)),
         Section("Entries against bandwidth", [frontier_plot(results, predicted, tables)]),
         Section("States against bandwidth", _trade_off(results, predicted)),

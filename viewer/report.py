@@ -1,34 +1,25 @@
-"""Write report.html, one file that opens offline, and beside it each plot with its data.
+"""Make report.html, one file that opens offline, and beside it each plot with its data.
 
-Matplotlib and the sections are imported only when there is something to write, so that the
-commands can check these files' names and still start fast.
+Matplotlib and the sections are imported only when there is something to draw, so that the commands
+start fast.
 """
 
 from collections.abc import Sequence
-from pathlib import Path
 from typing import Any
 
 from anytraffic.experiments.compare import gains
-from anytraffic.experiments.files.store import write_together
+from anytraffic.experiments.files.results import PAGE, PICTURE, PLOTS
 from anytraffic.topo.network import Network
 from anytraffic.viewer.parts import Map, Plot, Section
 from anytraffic.viewer.provenance import case_facts, provenance
 from anytraffic.viewer.results import KeptCase, Result, result_of_run
 from anytraffic.viewer.words import counted
 
-PAGE = "report.html"
-PLOTS = "plots"
-PICTURE = "network.svg"
+Files = dict[str, str | bytes]
+"""By their names in the folder of results."""
 
 
-def page_files(folder: Path, scenario: bool = False) -> list[Path]:
-    """What the report of a run or a comparison is saved in."""
-    plots = ["entries-bandwidth", "states-bandwidth", "entries", *["scenario"] * scenario]
-    names = [PICTURE, *(f"{plot}.{kind}" for plot in plots for kind in ("svg", "pdf", "csv"))]
-    return [folder / PAGE, *(folder / PLOTS / name for name in names)]
-
-
-def save_run_page(folder: Path, reports: Sequence[dict[str, Any]]) -> None:
+def run_page(reports: Sequence[dict[str, Any]]) -> Files:
     from anytraffic.viewer.plan_sections import plan_sections
     from anytraffic.viewer.run_sections import run_sections, verdict
 
@@ -46,17 +37,15 @@ def save_run_page(folder: Path, reports: Sequence[dict[str, Any]]) -> None:
     sections += [*run_sections(results), provenance(last["command"], facts, last)]
     lead = f"{summary(results, last)}, on Open vSwitch's {last['datapath']} datapath."
     kind = "a run on real switches"
-    _save(folder, sections, kind=kind, title=network.name, lead=lead, verdict=verdict(results))
+    return _files(sections, kind=kind, title=network.name, lead=lead, verdict=verdict(results))
 
 
-def save_comparison_page(
-    folder: Path, case: KeptCase, comparison: dict[str, Any], command: Sequence[str]
-) -> None:
+def comparison_page(case: KeptCase, comparison: dict[str, Any], command: Sequence[str]) -> Files:
     results = case.results(comparison)
     sections = comparison_sections(results, comparison)
     sections.append(provenance(command, case_facts(comparison) | {"Datapath": "the model switch"}))
     lead = f"{summary(results, comparison)}."
-    _save(folder, sections, kind="schemes compared", title=case.network.name, lead=lead)
+    return _files(sections, kind="schemes compared", title=case.network.name, lead=lead)
 
 
 def comparison_sections(results: Sequence[Result], comparison: dict[str, Any]) -> list[Section]:
@@ -65,7 +54,8 @@ def comparison_sections(results: Sequence[Result], comparison: dict[str, Any]) -
     origin = (
         "Entries are those of rules that were verified on the model switch; no packet was sent."
     )
-    return plan_sections(results, comparison, origin)
+    refused = [row for row in comparison["schemes"] if row["error"]]
+    return plan_sections(results, comparison | {"refused": refused}, origin)
 
 
 def summary(results: Sequence[Result], settings: dict[str, Any]) -> str:
@@ -86,13 +76,13 @@ def page_text(sections: Sequence[Section], **headings: Any) -> str:
     return render_page("report.html", "report.js", sections=sections, data=data, **headings).html
 
 
-def _save(folder: Path, sections: Sequence[Section], **headings: Any) -> None:
+def _files(sections: Sequence[Section], **headings: Any) -> Files:
     from anytraffic.viewer.pictures import svg_file
 
-    files: dict[Path, str | bytes] = {folder / PAGE: page_text(sections, **headings)}
+    files: Files = {PAGE: page_text(sections, **headings)}
     for part in (part for section in sections for part in section.parts):
         if isinstance(part, Plot):
-            files |= {folder / PLOTS / name: content for name, content in part.files.items()}
+            files |= {f"{PLOTS}/{name}": content for name, content in part.files.items()}
         elif isinstance(part, Map):
-            files[folder / PLOTS / PICTURE] = svg_file(part.map)
-    write_together(files)
+            files[f"{PLOTS}/{PICTURE}"] = svg_file(part.map)
+    return files

@@ -67,6 +67,7 @@ class KeptCase(Case):
             self._result(row, asked_for=part == "schemes")
             for part in ("schemes", "other_baselines")
             for row in comparison[part]
+            if not row["error"]
         ]
 
     def _result(self, row: Row, asked_for: bool) -> Result:

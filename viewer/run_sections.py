@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from anytraffic.dataplane.counts import Counts
+from anytraffic.experiments.notices import left_out
 from anytraffic.experiments.testbed.measure import is_clean
 from anytraffic.experiments.testbed.replay import TAIL_SECONDS
 from anytraffic.viewer import result_plots
@@ -25,6 +26,7 @@ def verdict(results: Sequence[Result]) -> Verdict:
     notes = [f"{r['scheme']}: {note}." for r in reports for note in r.get("notes", ())]
     if all(report.get("measured_bandwidth_mbps") is not None for report in reports):
         line += " Each link carried as many packets as planned, in each direction."
+    notes += (f"{left_out(row)}." for row in reports[-1].get("refused", ()))
     return Verdict(True, [line, *notes])
 
 

@@ -5,13 +5,13 @@ import re
 from collections import defaultdict
 from collections.abc import Collection, Iterable
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from itertools import chain
 from pathlib import Path
 from typing import Any
 
 from anytraffic.dataplane.counts import EntryCounts
-from anytraffic.dataplane.emulation import userspace
-from anytraffic.dataplane.emulation.daemons import SOCKET_FOLDER
+from anytraffic.dataplane.emulation import daemons, userspace
 from anytraffic.dataplane.emulation.system import run, succeeds
 from anytraffic.dataplane.emulation.userspace import MAX_DAEMONS, folder_of
 from anytraffic.dataplane.emulation.wiring import switch_interfaces, trunk_interface
@@ -29,11 +29,27 @@ _LABEL_MATCH = re.compile(
 )
 
 
-def vsctl(*commands: Iterable[str], wait: bool = True, folder: Path = SOCKET_FOLDER) -> str:
+def vsctl(*commands: Iterable[str], wait: bool = True, folder: Path | None = None) -> str:
     """Run commands as one transaction, and wait until the switch daemon has carried it out."""
     words = [word for command in commands for word in ("--", *command)]
-    options = [f"--db=unix:{folder}/db.sock", "--timeout=150", *([] if wait else ["--no-wait"])]
-    return run("ovs-vsctl", *options, *words)
+    database = f"--db=unix:{folder or daemons.usual_folder()}/db.sock"
+    return run("ovs-vsctl", database, "--timeout=150", *([] if wait else ["--no-wait"]), *words)
+
+
+def ofctl(command: str, bridge: str) -> str:
+    socket = f"unix:{folder_of(bridge)}/{bridge}.mgmt"
+    return run("ovs-ofctl", "-O", "OpenFlow13", "--no-names", command, socket)
+
+
+def is_running(bridge: str) -> bool:
+    """Whether some daemon, ours or not, has a bridge of this name at work."""
+    return daemons.is_listening(folder_of(bridge) / f"{bridge}.mgmt")
+
+
+def is_connected(bridge: str) -> bool:
+    """Whether the database has this bridge connected to its controller. It lags by up to 5 s."""
+    query = ["--if-exists", "get", "Controller", bridge, "is_connected"]
+    return vsctl(query, folder=folder_of(bridge)).strip() == "true"
 
 
 def all_bridges() -> list[str]:
@@ -58,18 +74,16 @@ def remove(names: Iterable[str], wait: bool = True) -> None:
         vsctl(*own, wait=wait, folder=folder)
 
 
-def choose_datapath(wanted: str) -> str:
-    """`kernel` if a trial bridge comes up on it, and otherwise `userspace`."""
-    if wanted == "userspace":
-        return wanted
+def kernel_fault() -> str:
+    """Return why the kernel datapath cannot be had, or nothing if a trial bridge comes up."""
     for module in ("openvswitch", "mpls_gso"):
         succeeds("modprobe", module)
-    vsctl(["add-br", _TRIAL_BRIDGE], ["set", "Bridge", _TRIAL_BRIDGE, MARK, "fail_mode=secure"])
-    works = vsctl(["get", "Interface", _TRIAL_BRIDGE, "ofport"]).strip() == "65534"
-    remove([_TRIAL_BRIDGE])
-    if wanted == "kernel" and not works:
-        raise AnyTrafficError("this kernel has no Open vSwitch datapath: use --datapath userspace")
-    return "kernel" if works else "userspace"
+    with suppress(AnyTrafficError):  # from version 3.6, a bridge that stays down is an error
+        vsctl(["add-br", _TRIAL_BRIDGE], ["set", "Bridge", _TRIAL_BRIDGE, MARK, "fail_mode=secure"])
+    port = vsctl(["--if-exists", "get", "Interface", _TRIAL_BRIDGE, "ofport"]).strip()
+    if _TRIAL_BRIDGE in our_bridges():
+        remove([_TRIAL_BRIDGE])
+    return "" if port == "65534" else "this kernel has no Open vSwitch datapath"
 
 
 def patch_port(network: Network, hop: Hop) -> list[list[str]]:
@@ -141,9 +155,8 @@ def read_counts(network: Network) -> list[EntryCounts]:
 
 
 def _count(bridge: str) -> EntryCounts:
-    ofctl = ("ovs-ofctl", "-O", "OpenFlow13", "--no-names")
-    dump = run(*ofctl, "dump-flows", bridge).splitlines()
+    dump = ofctl("dump-flows", bridge).splitlines()
     matches = [line.partition(" actions=")[0] for line in dump if " actions=" in line]
     labels = sum(1 for match in matches if _LABEL_MATCH.search(match))
-    buckets = run(*ofctl, "dump-groups", bridge).count("bucket=")
+    buckets = ofctl("dump-groups", bridge).count("bucket=")
     return EntryCounts(labels, len(matches), len(matches) + buckets)

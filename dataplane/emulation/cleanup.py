@@ -1,5 +1,6 @@
 """Remove what a testbed made. The same steps end a run and recover from a killed one."""
 
+import logging
 import os
 import shutil
 import signal
@@ -8,22 +9,30 @@ from contextlib import suppress
 from pathlib import Path
 
 from anytraffic.dataplane.emulation import bridges, daemons, ledger, userspace, wiring
-from anytraffic.dataplane.emulation.borrowing import borrowed, packet_sockets
+from anytraffic.dataplane.emulation.borrowing import borrowed_ports
 from anytraffic.dataplane.emulation.system import signals_put_off, wait_until
 from anytraffic.topo.errors import AnyTrafficError
+
+log = logging.getLogger(__name__)
 
 
 def sweep() -> None:
     """Remove all that bears our marks, and nothing else. The caller holds the lock."""
-    steps: list[Callable[[], None]] = [_end_processes, _remove_bridges, wiring.remove_ours]
+    steps: list[Callable[[], None]] = [
+        _end_processes,
+        userspace.remove_files,
+        _remove_bridges,
+        _stop_daemons,
+        wiring.remove_ours,
+    ]
     failures = []
     # A daemon would close its ports one by one, which takes seconds.
-    with signals_put_off(), borrowed(userspace.switch_pids(), packet_sockets()):
+    with signals_put_off(), borrowed_ports(userspace.switch_pids()):
         for step in steps:
             try:
                 step()
-            except AnyTrafficError as error:
-                failures.append(str(error))
+            except Exception as error:  # no failure may keep the later steps from their work
+                failures.append(str(error) or repr(error))
         if failures:
             raise AnyTrafficError(f"{'; '.join(failures)}; try 'anytraffic clean'")
         shutil.rmtree(ledger.CONTROLLER_FOLDER, ignore_errors=True)
@@ -35,21 +44,32 @@ def leftovers() -> list[str]:
     found: dict[str, Sized] = {
         "processes": marked_processes(),
         "interfaces": wiring.our_interfaces(),
-        "bridges": bridges.our_bridges([daemons.SOCKET_FOLDER])
-        if daemons.database_answers()
-        else [],
+        "bridges": _our_usual_bridges(),
     }
     return [f"{len(things)} {kind}" for kind, things in found.items() if things]
 
 
+def _our_usual_bridges() -> list[str]:
+    return bridges.our_bridges([daemons.usual_folder()]) if daemons.database_answers() else []
+
+
 def _remove_bridges() -> None:
     """Remove those on the usual sockets. The others have ended with their daemons."""
-    userspace.remove_files()
-    if daemons.DATABASE.exists() and not daemons.pid_of(daemons.SWITCH):
-        daemons.ensure_running()  # ours were killed, and only they can remove their devices
-    if daemons.database_answers():
-        bridges.remove(bridges.our_bridges(), wait=bool(daemons.pid_of(daemons.SWITCH)))
-    daemons.stop_ours()
+    daemons.wake_ours()
+    if daemons.DATABASE.exists():
+        with suppress(AnyTrafficError):  # ours may never have been able to start
+            daemons.ensure_running()  # if ours were killed, only they can remove their devices
+    if names := _our_usual_bridges():
+        bridges.remove(names, wait=daemons.switch_answers())
+
+
+def _stop_daemons() -> None:
+    """Stop those on the usual sockets, unless someone else has put a bridge on them."""
+    is_usable = daemons.is_ours(daemons.SERVER) and daemons.database_answers()
+    if is_usable and set(bridges.all_bridges()) - set(_our_usual_bridges()):
+        log.info("Open vSwitch keeps running, because it holds a bridge that is not ours")
+    else:
+        daemons.stop_ours()
 
 
 def marked_processes() -> list[int]:

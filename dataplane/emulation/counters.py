@@ -4,23 +4,19 @@ from __future__ import annotations
 
 import json
 import re
-import time
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
 from anytraffic.dataplane.emulation import ledger
+from anytraffic.dataplane.emulation.bridges import ofctl
 from anytraffic.dataplane.emulation.system import run, wait_until
-from anytraffic.dataplane.emulation.userspace import appctl
+from anytraffic.dataplane.emulation.userspace import wait_for_revalidators
 from anytraffic.dataplane.emulation.wiring import trunk_interface
-from anytraffic.topo.errors import AnyTrafficError
 from anytraffic.topo.network import Hop, Network, switch_name
 
 if TYPE_CHECKING:  # `trace` and `view` need no Mininet
     from anytraffic.dataplane.emulation.emulation import Emulation
-
-_TWO_ROUNDS_SECONDS = 2.0
-"""Ample time for two rounds of the revalidators, which begin one at least every half second."""
 
 
 class Sent(NamedTuple):
@@ -55,7 +51,7 @@ def read_sent(emulation: Emulation) -> dict[Hop, Sent]:
     """Return each trunk's counters, with all that has been forwarded so far in them."""
     network = emulation.network
     if emulation.links == "patch":
-        _wait_for_revalidators()
+        wait_for_revalidators()  # they credit the cached flows' packets to the patch ports
         return dict.fromkeys(network.link_at, Sent()) | _of_patch_ports(network)
     _wait_for_queues(emulation)
     return _of_interfaces(network)
@@ -80,7 +76,7 @@ def _of_patch_ports(network: Network) -> dict[Hop, Sent]:
     """A patch port that has been cut no longer exists, and is left out."""
 
     def of_switch(node: int) -> dict[int, Sent]:
-        dump = run("ovs-ofctl", "-O", "OpenFlow13", "--no-names", "dump-ports", switch_name(node))
+        dump = ofctl("dump-ports", switch_name(node))
         ports = re.findall(r"port +(\d+):.*\s+tx pkts=(\d+), bytes=(\d+)", dump)
         return {int(port): Sent(int(packets), int(size)) for port, packets, size in ports}
 
@@ -88,19 +84,6 @@ def _of_patch_ports(network: Network) -> dict[Hop, Sent]:
         switches = list(pool.map(of_switch, range(len(network))))
     ports = network.ports.items()
     return {hop: switches[hop[0]][port] for hop, port in ports if port in switches[hop[0]]}
-
-
-def _wait_for_revalidators() -> None:
-    """Wait until Open vSwitch has credited its cached flows' packets to the patch ports.
-
-    Its revalidators do that in rounds. The round that ends first may have begun too early, so
-    it takes two. A daemon that runs both datapaths refuses to tell when a round ends.
-    """
-    try:
-        for _ in range(2):
-            appctl("revalidator/wait")
-    except AnyTrafficError:
-        time.sleep(_TWO_ROUNDS_SECONDS)
 
 
 def _wait_for_queues(emulation: Emulation) -> None:

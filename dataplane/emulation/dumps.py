@@ -6,7 +6,7 @@ from contextlib import suppress
 from ipaddress import IPv4Address
 from typing import NamedTuple
 
-from anytraffic.dataplane.emulation.system import run
+from anytraffic.dataplane.emulation.bridges import ofctl
 from anytraffic.dataplane.rules import (
     CONTROLLER,
     ETH_ARP,
@@ -74,8 +74,7 @@ class Counted(NamedTuple):
 def read_entries(node: int) -> list[Counted]:
     """A switch's flow entries, and then its groups."""
     dumps = (
-        run("ovs-ofctl", "-O", "OpenFlow13", "--no-names", f"dump-{what}", switch_name(node))
-        for what in ("flows", "groups", "group-stats")
+        ofctl(f"dump-{what}", switch_name(node)) for what in ("flows", "groups", "group-stats")
     )
     return [*parse_flows(next(dumps)), *parse_groups(*dumps)]
 

@@ -12,6 +12,7 @@ from anytraffic.dataplane.emulation import (
     bridges,
     cleanup,
     daemons,
+    health,
     ledger,
     queues,
     userspace,
@@ -22,6 +23,7 @@ from anytraffic.dataplane.emulation.patches import patched_hops
 from anytraffic.dataplane.emulation.shaping import Shaping
 from anytraffic.dataplane.emulation.system import (
     missing_packages,
+    require_namespaces,
     require_root,
     signals_put_off,
 )
@@ -43,11 +45,13 @@ def check_size(network: Network) -> None:
         )
 
 
-def check_names_are_free(network: Network) -> None:
+def check_names_are_free(network: Network, in_database: bool = True) -> None:
     wanted = set(wiring.all_switch_interfaces(network))
-    wanted |= set(map(switch_name, range(len(network))))
-    taken = {name for _, name in socket.if_nameindex()} | set(bridges.all_bridges())
-    if clash := sorted(wanted & taken):
+    switches = list(map(switch_name, range(len(network))))
+    taken = {name for _, name in socket.if_nameindex()} | set(filter(bridges.is_running, switches))
+    if in_database:
+        taken.update(bridges.all_bridges())
+    if clash := sorted(wanted.union(switches) & taken):
         raise AnyTrafficError(
             f"{clash[0]} exists and is not ours, so we leave it alone: "
             "end the Mininet or remove the bridge that has this name"
@@ -63,6 +67,7 @@ def claim_machine() -> Iterator[dict[str, str]]:
     require_root()
     if missing := missing_packages():
         raise AnyTrafficError(f"programs are missing: sudo apt-get install {' '.join(missing)}")
+    require_namespaces()
     with ledger.exclusive():
         if found := cleanup.leftovers():
             log.info("Removing what an earlier run left behind: %s", ", ".join(found))
@@ -86,6 +91,14 @@ class Emulation:
         self.shaping = shaping
         self.links = links
         self.datapath = ""
+        self.datapath_reason = ""
+        """Why the kernel's was tried and not taken."""
+        self.daemon_of = [0] * len(network)
+        """The number of each node's switch daemon."""
+        self.notices: list[str] = []
+        """What this machine lacks, that the testbed can do without."""
+        self.tools_environment: dict[str, str] = {}
+        """What ovs-vsctl and ovs-appctl need in their environment to find all the switches."""
         self.deep_queues = False
         self.host_pids: list[int] = []
         self.net = Net()
@@ -93,41 +106,71 @@ class Emulation:
         self._patched = patched_hops(network) if links == "patch" else frozenset()
         self._interfaces = set(wiring.all_switch_interfaces(network, self._patched))
 
-    def start(self, environment: dict[str, str], datapath: str = "auto") -> None:
+    def choose(self, datapath: str, daemon_count: int | None) -> None:
+        """Settle the datapath and the daemons. Without a count, that follows the cores."""
         network = self.network
         _, most_files = resource.getrlimit(resource.RLIMIT_NOFILE)
         resource.setrlimit(resource.RLIMIT_NOFILE, (min(most_files, 2**16), most_files))
         daemons.ensure_running()
-        check_names_are_free(network)
-        self.datapath = bridges.choose_datapath(datapath)
+        fault = daemons.fault_of_usual()
+        check_names_are_free(network, in_database=not fault)  # or no daemon follows the database
+        if datapath != "userspace" and not fault:
+            fault = bridges.kernel_fault()
+        if fault and datapath == "kernel":
+            raise AnyTrafficError(f"{fault}: use --datapath userspace")
+        self.datapath = "userspace" if fault or datapath == "userspace" else "kernel"
+        ledger.update(datapath=self.datapath)
+        if self.datapath == "kernel":
+            if daemon_count not in (None, 1):
+                log.warning("--daemons has no effect on the kernel datapath, which has one")
+            return
+        self.datapath_reason = fault
+        if self.links == "patch":  # both ends of a patch link must be in one daemon
+            daemon_count = 1
+        cores = len(os.sched_getaffinity(0))
+        count = daemon_count or userspace.daemon_count(len(network), cores)
+        self.daemon_of = userspace.deal(network, count)
+        if not any(self.daemon_of) and not daemons.is_tuned():
+            self.tools_environment = {"OVS_RUNDIR": str(ledger.OVS_FOLDER / switch_name(0))}
+
+    def start(self, environment: dict[str, str]) -> None:
+        """Make the hosts, links and switches, as `choose` has settled."""
+        network, in_shells = self.network, environment | self.tools_environment
         log.info(
             "Starting %d switches, %d links and %d hosts on the %s datapath",
             *(len(network), len(network.links), len(network), self.datapath),
         )
         try:
             with signals_put_off():
-                self.net.populate(network, environment, lambda node: self._add_bridges([node]))
+                self.net.populate(network, in_shells, lambda node: self._add_bridges([node]))
         except OSError as error:
             raise AnyTrafficError(f"cannot start the hosts: {error.strerror}") from None
         self.host_pids = [host.pid for host in self.net.hosts]
         wiring.connect(network, self.host_pids, self._patched)
-        for node, pid in enumerate(self.host_pids):
-            wiring.set_up_host(node, pid)
+        raised = [wiring.set_up_host(node, pid) for node, pid in enumerate(self.host_pids)]
+        if not all(raised):
+            self._notice(
+                "/proc/sys is read-only, so hosts keep Linux's limit of 20 groups on one socket"
+            )
         if self.datapath == "userspace":
-            self._start_daemons(environment)
+            with signals_put_off():
+                userspace.start(self.daemon_of, environment)
+        health.record_daemons(network)
         self._add_bridges(list(range(len(network))))
+        if self.datapath == "userspace" and not self.deep_queues:
+            self._notice(
+                "The switches' queues cannot be deepened without Linux 5.6 and the right to trace "
+                "processes, so fewer streams may run at full rate"
+            )
         ledger.update(
             topology=network.to_document(),
             host_pids=self.host_pids,
-            datapath=self.datapath,
             links=self.links,
         )
 
-    def _start_daemons(self, environment: dict[str, str]) -> None:
-        """Both ends of a patch link must be in one daemon."""
-        count = userspace.daemon_count(len(self.network), len(os.sched_getaffinity(0)))
-        with signals_put_off():
-            userspace.start(self.network, 1 if self.links == "patch" else count, environment)
+    def _notice(self, sentence: str) -> None:
+        self.notices.append(sentence)
+        log.warning("%s", sentence)
 
     def _add_bridges(self, nodes: list[int]) -> None:
         with signals_put_off():
@@ -136,16 +179,21 @@ class Emulation:
         if self.datapath == "userspace":
             self.deep_queues = queues.deepen(userspace.switch_pids(), self._interfaces)
 
-    def forget_cached_flows(self) -> None:
-        """Empty the datapath's cache, which fills again from the tables as packets come.
+    @contextmanager
+    def changing_plan(self) -> Iterator[None]:
+        """Make sure that after the block no packet follows a flow cached for the plan before it.
 
-        Open vSwitch corrects its cache only after it has confirmed a change. Every plan numbers
-        its labels from the start, so what it cached for the last plan could lead packets astray.
+        Open vSwitch corrects its cache only after it has confirmed a change, and every plan numbers
+        its labels from the start. The kernel's cache also serves other people's bridges, so there
+        we only wait. `dpctl/del-flows` is no way out: the daemon would not cache those flows again.
         """
-        if self.datapath == "userspace":  # or each flow's record is checked at each change
+        if self.datapath == "userspace":
+            userspace.appctl("revalidator/purge")  # or each flow is checked anew at each entry
+            yield
             userspace.appctl("revalidator/purge")
-        kind = bridges.DATAPATH_TYPES[self.datapath]
-        userspace.appctl("dpctl/del-flows", f"{kind}@ovs-{kind}")
+        else:
+            yield
+            userspace.wait_for_revalidators()
 
     def dropped(self) -> tuple[int, int]:
         """Packets dropped so far because the machine was busy, and because a link was full."""

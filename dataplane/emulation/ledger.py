@@ -24,7 +24,10 @@ TOKEN_VARIABLE = "ANYTRAFFIC_TESTBED"
 def exclusive() -> Iterator[None]:
     """Hold the machine's one testbed. The kernel frees the lock however we end."""
     while True:
-        RUN_FOLDER.mkdir(mode=0o700, exist_ok=True)
+        try:
+            RUN_FOLDER.mkdir(mode=0o700, exist_ok=True)
+        except OSError as error:
+            raise _unwritable(error) from None
         try:
             folder = os.open(RUN_FOLDER, os.O_RDONLY)
         except FileNotFoundError:
@@ -62,8 +65,18 @@ def update(**fields: Any) -> None:
     """Add to the record, as the owner of the testbed."""
     draft = LEDGER.with_suffix(".new")
     owner = {"format_version": 1, "pid": os.getpid(), "started": start_time(os.getpid())}
-    draft.write_text(json.dumps(read() | owner | fields))
-    draft.replace(LEDGER)
+    try:
+        draft.write_text(json.dumps(read() | owner | fields))
+        draft.replace(LEDGER)
+    except OSError as error:
+        raise _unwritable(error) from None
+
+
+def _unwritable(error: OSError) -> AnyTrafficError:
+    return AnyTrafficError(
+        f"{RUN_FOLDER} cannot be written: {error.strerror}; the testbed keeps its state there, so "
+        f"make room in {RUN_FOLDER.parent} or mount a tmpfs on it"
+    )
 
 
 def erase() -> None:

@@ -8,6 +8,7 @@ Mininet builds shell strings, so it only ever sees names that we generated.
 import errno
 import re
 import select
+import shlex
 import subprocess
 import warnings
 from collections.abc import Callable
@@ -25,6 +26,7 @@ with warnings.catch_warnings():  # Mininet is older than some of Python's rules
 from anytraffic.dataplane.emulation import bridges
 from anytraffic.dataplane.emulation.links import set_link
 from anytraffic.dataplane.emulation.system import wait_until
+from anytraffic.dataplane.emulation.userspace import folder_of
 from anytraffic.dataplane.emulation.wiring import forget_neighbour, interface_name, trunk_interface
 from anytraffic.topo.network import (
     HOST_PORT,
@@ -37,6 +39,9 @@ from anytraffic.topo.network import (
     switch_name,
 )
 from anytraffic.traffic.namespaces import host_interface
+
+STATUS_SECONDS = 6
+"""Open vSwitch renews the state of its controllers in the database every 5 s."""
 
 
 class _Marked:
@@ -70,6 +75,10 @@ class _Host(_Marked, Host):  # type: ignore[misc]
 class _Switch(_Marked, OVSSwitch):  # type: ignore[misc]
     """`switch s1 stop` and `switch s1 start` at the prompt remove and remake the bridge."""
 
+    @classmethod
+    def setup(cls) -> None:
+        """Mininet's own would exit unless the daemons on the usual sockets answer."""
+
     def start(self, controllers: object = None) -> None:
         self.stop()
         self.params["make_bridge"]()
@@ -79,6 +88,16 @@ class _Switch(_Marked, OVSSwitch):  # type: ignore[misc]
 
     def dpctl(self, *arguments: str) -> str:
         return str(self.cmd("ovs-ofctl -O OpenFlow13", arguments[0], self, *arguments[1:]))
+
+    def vsctl(self, *arguments: object, **options: object) -> str:
+        """As Mininet's own, but on the daemon that has this switch."""
+        database = shlex.quote(f"--db=unix:{folder_of(self.name)}/db.sock")
+        return str(self.cmd("ovs-vsctl", database, *arguments, **options))
+
+    def connected(self) -> bool:
+        """Whether it has its controller. A running bridge's record may take a while to say so."""
+        seconds = STATUS_SECONDS if bridges.is_running(self.name) else 0
+        return wait_until(lambda: bridges.is_connected(self.name), seconds)
 
 
 class _ReadyInterface(Intf):  # type: ignore[misc]

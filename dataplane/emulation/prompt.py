@@ -1,6 +1,7 @@
 """The Mininet prompt."""
 
 import importlib
+import os
 import sys
 from contextlib import suppress
 from typing import Any
@@ -47,7 +48,8 @@ def _half_typed() -> bool:
     return False
 
 
-def interact(net: Net) -> None:
-    """Take commands from the terminal until the user leaves."""
+def interact(net: Net, environment: dict[str, str]) -> None:
+    """Take commands from the terminal until the user leaves. `sh` runs with these variables too."""
+    os.environ.update(environment)
     setLogLevel("output")
     _Prompt(net, stdin=sys.stdin)

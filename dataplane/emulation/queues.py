@@ -7,7 +7,7 @@ import socket
 from collections.abc import Collection, Iterable
 from contextlib import suppress
 
-from anytraffic.dataplane.emulation.borrowing import borrowed, packet_sockets
+from anytraffic.dataplane.emulation.borrowing import borrowed_ports
 from anytraffic.dataplane.emulation.system import run
 
 QUEUE_BYTES = 2**22
@@ -26,12 +26,10 @@ def deepen(daemon_pids: Iterable[int], interfaces: Collection[str]) -> bool:
     ours = {socket.if_nametoindex(name) for name in interfaces}
     # One unbound socket sends for all ports. Packets queued on a shaped link count against it,
     # and would starve the others.
-    wanted = {n: i for n, i in packet_sockets().items() if i in ours or i == 0}
     done = set()
-    with borrowed(daemon_pids, wanted) as copies:
-        for name, descriptor in copies:
+    with borrowed_ports(daemon_pids, lambda index: index in ours or index == 0) as copies:
+        for descriptor, index in copies.items():
             with suppress(OSError), socket.socket(fileno=os.dup(descriptor)) as port:
-                index = wanted[name]
                 option = _SO_RCVBUFFORCE if index else _SO_SNDBUFFORCE
                 port.setsockopt(socket.SOL_SOCKET, option, QUEUE_BYTES * (1 if index else 16))
                 done.add(index)

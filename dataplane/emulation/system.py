@@ -9,10 +9,12 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from types import FrameType
 
 from anytraffic.topo.errors import AnyTrafficError
 
-ENDING_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
+_HANG_UP = getattr(signal, "SIGHUP", None)  # Windows has none
+ENDING_SIGNALS = [number for number in (signal.SIGINT, signal.SIGTERM, _HANG_UP) if number]
 
 
 def run(
@@ -43,9 +45,9 @@ def run(
     return done.stdout
 
 
-def succeeds(*command: str) -> bool:
+def succeeds(*command: str, environment: dict[str, str] | None = None) -> bool:
     try:
-        run(*command)
+        run(*command, environment=environment)
     except AnyTrafficError:
         return False
     return True
@@ -69,6 +71,34 @@ def missing_packages() -> list[str]:
     return list(dict.fromkeys(package for program, package in pairs if not shutil.which(program)))
 
 
+def require_namespaces() -> None:
+    """Raise unless a host can be made as Mininet makes it, with a link. Nothing of it stays."""
+    try:
+        run(
+            "mnexec",
+            "-n",
+            "ip",
+            "link",
+            "add",
+            "name",
+            "one",
+            "type",
+            "veth",
+            "peer",
+            "name",
+            "two",
+        )
+    except AnyTrafficError as error:
+        if succeeds("mnexec", "-n", "ip", "link", "set", "lo", "up"):
+            raise AnyTrafficError(
+                f"this kernel has no veth pairs: try 'sudo modprobe veth' ({error})"
+            ) from None
+        raise AnyTrafficError(
+            "network namespaces cannot be made here: a container needs the capabilities SYS_ADMIN "
+            f"and NET_ADMIN and the right to mount, as with 'docker run --privileged' ({error})"
+        ) from None
+
+
 def add_system_folders_to_path() -> None:
     folders = os.environ.get("PATH", os.defpath).split(os.pathsep)
     os.environ["PATH"] = os.pathsep.join(dict.fromkeys([*folders, "/usr/sbin", "/sbin"]))
@@ -81,17 +111,15 @@ def require_root() -> None:
 
 
 @contextmanager
-def signals_handled(handler: Callable[[int, object], None]) -> Iterator[None]:
+def signals_handled(handler: Callable[[int, FrameType | None], object]) -> Iterator[None]:
     """Give the signals that end a program to `handler`. Only the main thread gets signals."""
     if threading.current_thread() is not threading.main_thread():
         yield
         return
-    # Under nohup the user has asked that a hang-up change nothing.
-    wanted = [
-        number
-        for number in ENDING_SIGNALS
-        if number != signal.SIGHUP or signal.getsignal(number) != signal.SIG_IGN
-    ]
+    # A handler that Python did not set could not be put back.
+    wanted = [number for number in ENDING_SIGNALS if signal.getsignal(number) is not None]
+    if _HANG_UP in wanted and signal.getsignal(signal.SIGHUP) == signal.SIG_IGN:
+        wanted.remove(signal.SIGHUP)  # under nohup, a hang-up is to change nothing
     earlier = {number: signal.signal(number, handler) for number in wanted}
     try:
         yield

@@ -31,6 +31,7 @@ _SOCKET_LIMITS = {
 }
 """Linux lets a socket have 20 groups of 10 sources. These settings are each namespace's own."""
 _SIOCDARP, _ARP_REQUEST = 0x8953, struct.Struct("H2x4s44x16s")  # from arp(7)
+_SIOCGIFFLAGS, _FLAGS_REQUEST, _IFF_UP = 0x8913, struct.Struct("16sH22x"), 1  # from netdevice(7)
 
 
 def interface_name(node: int, port: int) -> str:
@@ -73,22 +74,27 @@ def connect(network: Network, host_pids: Sequence[int], patched: Collection[Hop]
     )
     ip_batch([*trunks, *edges])
     interfaces = all_switch_interfaces(network, patched)
-    for interface in interfaces:
-        _turn_ipv6_off(interface)
+    _turn_ipv6_off(interfaces)
     ip_batch(f"link set {interface} arp off up" for interface in interfaces)
 
 
-def set_up_host(node: int, pid: int) -> None:
-    """Give a host its address and a route for multicast. Its switch answers its ARP requests."""
+def is_turned_on(interface: str) -> bool:
+    with socket.socket(type=socket.SOCK_DGRAM) as own:
+        answer = fcntl.ioctl(own, _SIOCGIFFLAGS, _FLAGS_REQUEST.pack(interface.encode(), 0))
+    return bool(_FLAGS_REQUEST.unpack(answer)[1] & _IFF_UP)
+
+
+def set_up_host(node: int, pid: int) -> bool:
+    """Give a host its address and a route for multicast. Its switch answers its ARP requests.
+
+    Returns whether its limits could be raised too.
+    """
     device, address = host_interface(node), host_address(node)
     # All namespaces share the machine's 1,024 neighbour entries, and only a stale one makes room.
     settings = _SOCKET_LIMITS | {f"ipv4/neigh/{device}/base_reachable_time_ms": 1000}
     with inside_host(node, pid):
-        _turn_ipv6_off(device)
-        for name, value in settings.items():
-            setting = Path("/proc/sys/net", name)
-            if setting.exists():  # an older kernel has one optmem_max, which a host does not see
-                setting.write_text(str(value))
+        _turn_ipv6_off([device])
+        taken = [_set_sysctl(name, value) for name, value in settings.items()]
         # The userspace datapath would pass on packets whose checksums were left to hardware.
         run("ethtool", "--offload", device, "tx", "off")
         ip_batch(
@@ -101,6 +107,7 @@ def set_up_host(node: int, pid: int) -> None:
                 f"link set {device} up",
             ]
         )
+    return all(taken)
 
 
 def forget_neighbour(node: int, pid: int, other: int) -> None:
@@ -112,10 +119,22 @@ def forget_neighbour(node: int, pid: int, other: int) -> None:
         fcntl.ioctl(own, _SIOCDARP, request)
 
 
-def _turn_ipv6_off(interface: str) -> None:
-    setting = Path(f"/proc/sys/net/ipv6/conf/{interface}/disable_ipv6")
-    if setting.exists():
-        setting.write_text("1")
+def _turn_ipv6_off(interfaces: Iterable[str]) -> None:
+    """Where that cannot be done, deny them an address, without which they have nothing to say."""
+    left = [name for name in interfaces if not _set_sysctl(f"ipv6/conf/{name}/disable_ipv6", 1)]
+    if left:
+        ip_batch(f"link set {name} addrgenmode none" for name in left)
+
+
+def _set_sysctl(name: str, value: int) -> bool:
+    """Change a setting of this namespace. Returns False if that is refused, as in a container."""
+    setting = Path("/proc/sys/net", name)
+    try:
+        if setting.exists():  # a kernel may lack IPv6, or have one optmem_max for the machine
+            setting.write_text(str(value))
+    except OSError:
+        return False
+    return True
 
 
 def our_interfaces() -> list[str]:

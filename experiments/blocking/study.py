@@ -5,11 +5,14 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from itertools import product
 
+from anytraffic.dataplane.case import Case
 from anytraffic.experiments.blocking.simulation import WARM_UP, capacity_at, simulate_blocking
 from anytraffic.experiments.estimates import Row, estimate
 from anytraffic.experiments.parallel.engine import map_cases
 from anytraffic.experiments.plugins import SchemeSource, locate_scheme
+from anytraffic.experiments.refusals import Refusals
 from anytraffic.routing.schemes import Options
+from anytraffic.topo.errors import InputError
 from anytraffic.topo.limits import check_between, check_limit
 from anytraffic.topo.network import Network
 from anytraffic.traffic.sessions import Sessions
@@ -17,6 +20,8 @@ from anytraffic.traffic.sessions import Sessions
 MAX_SESSIONS_A_RUN = 10_000_000
 MAX_SEEDS = 1_000
 MAX_SESSIONS = 1_000_000_000
+
+_Run = tuple[Network, SchemeSource, Options, Sessions, int]
 
 
 @dataclass(frozen=True)
@@ -36,21 +41,29 @@ class Study:
         each = sum(self.sessions + round(WARM_UP * traffic.load) for traffic in self.traffic)
         check_limit(each * self.seeds * len(self.schemes), MAX_SESSIONS, "sessions in all")
 
-    def run(self, jobs: int, progress: Callable[[int, int], None]) -> list[Row]:
-        """A row for each run. Under one seed, every scheme meets the same sessions."""
+    def run(self, jobs: int, progress: Callable[[int, int], None], refusals: Refusals) -> list[Row]:
+        """A row for each run. Under one seed, every scheme meets the same sessions.
+
+        A scheme that is refused in any run has no rows.
+        """
         seeds = range(self.options.seed, self.options.seed + self.seeds)
+        left = refusals.cases_left(Case(self.network, (), options=self.options))
         cases = [
             (self.network, scheme, replace(self.options, seed=seed), traffic, self.sessions)
             for scheme, traffic, seed in product(
-                map(locate_scheme, self.schemes), self.traffic, seeds
+                [locate_scheme(case.scheme) for case in left], self.traffic, seeds
             )
         ]
-        return map_cases(_one_run, cases, jobs, progress)
+        rows = map_cases(_row_or_refusal, cases, jobs, progress)
+        for row in rows:
+            if "error" in row:
+                refusals.add(row["scheme"], InputError(row["error"]))
+        return [row for row in rows if row["scheme"] not in refusals.errors]
 
     def summary(self, runs: Sequence[Row]) -> dict[str, list[Row]]:
         """The blocking at each load, and the load at 1 % and at 10 % blocking."""
         blocking, capacity = [], []
-        for scheme in self.schemes:
+        for scheme in dict.fromkeys(row["scheme"] for row in runs):
             own = [row for row in runs if row["scheme"] == scheme]
             for load in (traffic.load for traffic in self.traffic):
                 mean, margin, _ = estimate(own, "blocking_percent", load=load)
@@ -71,7 +84,14 @@ class Study:
         return {"blocking": blocking, "capacity": capacity}
 
 
-def _one_run(case: tuple[Network, SchemeSource, Options, Sessions, int]) -> Row:
+def _row_or_refusal(case: _Run) -> Row:
+    try:
+        return _one_run(case)
+    except InputError as error:
+        return {"scheme": case[1].name, "error": str(error)}
+
+
+def _one_run(case: _Run) -> Row:
     network, scheme, options, traffic, counted = case
     tally = simulate_blocking(network, scheme.load(), options, traffic, counted)
     return {

@@ -11,16 +11,12 @@ from typing import Any
 from anytraffic.dataplane.build import Build, Forecast
 from anytraffic.dataplane.case import Case
 from anytraffic.dataplane.rules import Group, Rule
+from anytraffic.experiments.files.results import saved_document
 from anytraffic.experiments.files.saved_plans import routes_digest, settings_digest
-from anytraffic.experiments.files.store import (
-    check_writable,
-    csv_text,
-    json_text,
-    write_together,
-    xlsx_bytes,
-)
+from anytraffic.experiments.files.store import csv_text, json_text, xlsx_bytes
+from anytraffic.experiments.files.writing import check_writable, write_together
 from anytraffic.experiments.notices import shortfalls
-from anytraffic.routing.schemes import find_scheme
+from anytraffic.routing.schemes import SCHEMES, find_scheme
 from anytraffic.topo.errors import InputError
 from anytraffic.topo.network import HOST_PORT, host_name, switch_name
 from anytraffic.traffic.demands import demand_rows
@@ -52,7 +48,7 @@ def plan_paths(case: Case, folder: Path) -> list[Path]:
 
 
 def save_plan(case: Case, built: Build, folder: Path, overwrite: bool = False) -> None:
-    """Save the plan, its demands, its network and each switch's rules. plan.json comes last."""
+    """Save the plan, its demands, its network and each switch's rules."""
     from anytraffic.topo.graphs import graphml_text  # networkx is slow to import
 
     network, scheme = case.network, find_scheme(case.scheme)
@@ -74,9 +70,8 @@ def save_plan(case: Case, built: Build, folder: Path, overwrite: bool = False) -
     ]
     paths = plan_paths(case, folder)
     check_writable(paths, overwrite)
-    write_together(dict(zip(paths, contents, strict=True)))
-    if overwrite:
-        _remove_stale_rules(folder / "rules", set(paths))
+    stale = _earlier_files(folder) if overwrite else []
+    write_together(dict(zip(paths, contents, strict=True)), stale)
 
 
 def rules_texts(built: Build, node: int) -> tuple[str, str]:
@@ -96,9 +91,12 @@ def rules_texts(built: Build, node: int) -> tuple[str, str]:
     return "\n".join([*head, *map(str, groups), ""]), "\n".join([*head, *map(str, rules), ""])
 
 
-def _remove_stale_rules(folder: Path, fresh: set[Path]) -> None:
-    """Remove the rules that we saved for switches which only an earlier network had."""
-    for path in set(folder.iterdir()) - fresh:
+def _earlier_files(folder: Path) -> list[Path]:
+    """Return the files of an earlier plan that another network or scheme might not replace."""
+    scheme = SCHEMES.get(str(saved_document(folder / "plan.json", "labels").get("scheme")))
+    found = [folder / name for name in scheme.files] if scheme else []
+    for path in folder.glob("rules/s*"):
         ours = re.fullmatch(r"s[0-9]+\.(groups|flows)", path.name) and path.is_file()
         if ours and os.access(path, os.R_OK) and path.read_bytes().startswith(_RULES_MARK.encode()):
-            path.unlink()
+            found.append(path)
+    return [path for path in found if path.is_file()]

@@ -21,7 +21,7 @@ from anytraffic.experiments.plugins import SchemeSource
 from anytraffic.experiments.sweep.fingerprint import library_versions, source_digest
 from anytraffic.experiments.sweep.journal import Journal
 from anytraffic.experiments.sweep.sweep_file import PARAMETERS, Sweep, beside
-from anytraffic.topo.errors import AnyTrafficError, at
+from anytraffic.topo.errors import NO_MEMORY, AnyTrafficError, at, lacks_memory
 from anytraffic.topo.network import Network
 from anytraffic.traffic.demands import read_demands
 from anytraffic.traffic.request import Request
@@ -121,6 +121,8 @@ def run_sweep(
 
 
 def _said(error: BaseException) -> str:
+    if lacks_memory(error):
+        return NO_MEMORY
     return str(error) if isinstance(error, AnyTrafficError) else f"{type(error).__name__}: {error}"
 
 

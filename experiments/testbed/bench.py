@@ -1,7 +1,8 @@
 """A running testbed: the emulated network, with the controller attached."""
 
+import logging
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, contextmanager, nullcontext, suppress
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -12,13 +13,16 @@ from anytraffic.controller.process import ControllerProcess
 from anytraffic.controller.settings import OPENFLOW_PORT, Settings
 from anytraffic.dataplane.case import Case
 from anytraffic.dataplane.counts import EntryCounts
-from anytraffic.dataplane.emulation import bridges, daemons, ledger, userspace
+from anytraffic.dataplane.emulation import bridges, daemons, health, ledger, userspace
 from anytraffic.dataplane.emulation.emulation import Emulation, check_size, claim_machine
 from anytraffic.dataplane.emulation.shaping import Shaping
 from anytraffic.dataplane.emulation.system import wait_until
 from anytraffic.routing.schemes.own import OwnScheme
 from anytraffic.topo.errors import AnyTrafficError, InputError
+from anytraffic.topo.limits import check_between
 from anytraffic.topo.network import Network
+
+log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -32,10 +36,20 @@ class Machine:
     keep_edits: bool = False
     links: str = "veth"
     """`patch` joins the switches by patch ports: far quicker, but not to be captured or shaped."""
+    watched: bool = False
+    """Whether a person gets the testbed, and may turn the tools of Open vSwitch on it."""
+    daemons: int | None = None
+    """Of the userspace datapath. By default one if it is `watched`, and else some for each core."""
 
     def __post_init__(self) -> None:
         if self.links == "patch" and self.shaping != Shaping():
             raise InputError("patch links have no rate or delay: leave out --links patch")
+        if self.daemons is not None:
+            check_between("--daemons", self.daemons, 1, userspace.MAX_DAEMONS)
+            if self.daemons > 1 and self.links == "patch":
+                raise InputError("patch links join the switches of one daemon: leave out --daemons")
+            if self.daemons > 1 and self.datapath == "kernel":
+                raise InputError("the kernel datapath has one daemon: leave out --daemons")
 
 
 class Bench:
@@ -48,7 +62,8 @@ class Bench:
 
     def call(self, method: str, route: str, body: object = None) -> dict[str, Any]:
         """Call the control API."""
-        return client.call(ledger.API_SOCKET, method, route, body)
+        with health.blaming_dead_daemons():
+            return client.call(ledger.API_SOCKET, method, route, body)
 
     def prepare(self, case: Case) -> None:
         """Have the controller start to plan a case that `install` will be given next."""
@@ -58,16 +73,12 @@ class Bench:
     def install(self, case: Case) -> dict[str, Any]:
         """Have the controller plan a case and install it. Returns what that took."""
         before, self.scheme_server.case = self.scheme_server.case, case
-        if before:  # or the switches would check each cached flow anew, again and again
-            self.emulation.forget_cached_flows()
         try:
-            installed = self.call("PUT", "/plan", case.to_document())
+            with self.emulation.changing_plan() if before else nullcontext():
+                return self.call("PUT", "/plan", case.to_document())
         except AnyTrafficError:
             self.scheme_server.case = before
             raise
-        if before:
-            self.emulation.forget_cached_flows()
-        return installed
 
     def state(self) -> dict[str, Any]:
         """The plan in force and the counts that it predicts, once unused entries have gone."""
@@ -80,6 +91,7 @@ class Bench:
 
         What was `counted` while the state was being fetched will do, if it agrees.
         """
+        health.require_daemons()
         if counted and not _difference(counted, state):
             return counted
         switches = bridges.read_counts(self.network)
@@ -101,6 +113,7 @@ class Bench:
             return int(self.call("GET", "/health")["switches_connected"])
 
         def all_connected() -> bool:
+            health.require_daemons()
             # An idle daemon looks at a connection that it has begun only every half second.
             with suppress(AnyTrafficError):
                 userspace.appctl("version")
@@ -131,17 +144,36 @@ def open_bench(network: Network, machine: Machine | None = None) -> Iterator[Ben
         controller = stack.enter_context(
             ControllerProcess(machine.controller_port, ledger.API_SOCKET, ledger.CONTROLLER_FOLDER)
         )
+        emulation = Emulation(network, machine.shaping, controller.port, machine.links)
+        shells.callback(emulation.net.release)
+        emulation.choose(machine.datapath, machine.daemons or (1 if machine.watched else None))
+        if machine.watched:
+            _say_how_to_watch(emulation)
         settings = Settings(
             linger_seconds=Settings.linger_seconds + machine.shaping.longest_seconds(network),
             query_seconds=machine.query_seconds,
             keep_edits=machine.keep_edits,
             switch_users=daemons.switch_users(),
+            daemon_of=emulation.daemon_of,
         )
         controller.start(settings, environment)
-        emulation = Emulation(network, machine.shaping, controller.port, machine.links)
-        shells.callback(emulation.net.release)
-        emulation.start(environment, machine.datapath)
+        stack.enter_context(health.blaming_dead_daemons())
+        emulation.start(environment)
         bench = Bench(emulation)
         stack.enter_context(bench.scheme_server.serving(ledger.CONTROLLER_FOLDER))
         bench.wait_for_switches()
         yield bench
+
+
+def _say_how_to_watch(emulation: Emulation) -> None:
+    """Say what to type, if ovs-vsctl and ovs-appctl would not find all switches as they are."""
+    if any(emulation.daemon_of):
+        cause = "The switches are in several daemons. To show ovs-vsctl or ovs-appctl that of s1"
+    elif emulation.tools_environment:
+        cause = (
+            "The system's Open vSwitch holds the usual sockets. "
+            "To show ovs-vsctl or ovs-appctl our switches"
+        )
+    else:
+        return
+    log.warning("%s, type:\n  sudo env OVS_RUNDIR=%s/s1 ovs-vsctl show", cause, ledger.OVS_FOLDER)

@@ -4,15 +4,14 @@ import logging
 import os
 import re
 import subprocess
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from anytraffic.dataplane.emulation import ledger
 from anytraffic.dataplane.emulation.system import wait_until
 from anytraffic.dataplane.emulation.wiring import TRUNK_MTU, trunk_interface
-from anytraffic.experiments.files.store import write_whole
 from anytraffic.topo.errors import AnyTrafficError, InputError, shown
 from anytraffic.topo.limits import check_limit
 from anytraffic.topo.network import Hop, Network, switch_name
@@ -46,42 +45,32 @@ def find_links(network: Network, texts: Sequence[str]) -> list[Hop]:
     return list(hops)
 
 
-def capture_files(report: Path, hops: Sequence[Hop]) -> dict[Hop, Path]:
-    """Where the captures go that belong to a report.json or a report-SCHEME.json."""
-    end = report.stem.removeprefix("report")
-    return {
-        (a, b): report.with_name(f"capture-{switch_name(a)}-{switch_name(b)}{end}.pcap")
-        for a, b in hops
-    }
+def capture_files(report: str, hops: Sequence[Hop]) -> dict[Hop, str]:
+    """The names of the captures that belong to a report.json or a report-SCHEME.json."""
+    end = report.removeprefix("report").removesuffix(".json")
+    return {(a, b): f"capture-{switch_name(a)}-{switch_name(b)}{end}.pcap" for a, b in hops}
+
+
+class Capture(NamedTuple):
+    hop: Hop
+    name: str
+    draft: Path
+    """The file that is written, and later saved under `name`."""
 
 
 @contextmanager
-def capturing(network: Network, files: Mapping[Hop, Path]) -> Iterator[list[dict[str, Any]]]:
-    """Capture both directions of each link into its file.
+def capturing(network: Network, captures: Sequence[Capture]) -> Iterator[list[dict[str, Any]]]:
+    """Capture both directions of each link into its draft.
 
     Yields a row for each link, to which the end of the block adds how many packets were saved.
     """
     rows = [
-        {"a": network.names[a], "b": network.names[b], "file": path.name}
-        for (a, b), path in files.items()
+        {"a": network.names[a], "b": network.names[b], "file": name} for (a, b), name, _ in captures
     ]
     with ExitStack() as stack:
-        for row, (hop, path) in zip(rows, files.items(), strict=True):
-            draft = stack.enter_context(_draft_of(path))
+        for row, (hop, _, draft) in zip(rows, captures, strict=True):
             stack.enter_context(_tcpdump(trunk_interface(network, hop), draft, row))
         yield rows
-
-
-@contextmanager
-def _draft_of(path: Path) -> Iterator[Path]:
-    """An empty file of the user's, which takes the place of `path` only if all goes well."""
-    draft = path.with_name(f".part-{path.name}")  # AppArmor lets tcpdump write only *.pcap
-    write_whole(draft, b"")
-    try:
-        yield draft
-        draft.replace(path)
-    finally:
-        draft.unlink(missing_ok=True)
 
 
 @contextmanager
@@ -110,8 +99,10 @@ def _tcpdump(interface: str, path: Path, row: dict[str, Any]) -> Iterator[None]:
             process.terminate()
         said = process.stderr.read()
     counts = re.findall(r"(\d+) packets? (?:captured|dropped by kernel)", said)
-    if process.returncode or len(counts) != 2:
-        raise AnyTrafficError(f"the capture on {interface} broke off: {' '.join(said.split())}")
+    if process.returncode or len(counts) != 2:  # as on a full disk; the measurements still hold
+        error = f"the capture on {interface} broke off: {' '.join(said.split())}"
+        row.update(packets=None, missed=None, complete=False, error=error)
+        return
     packets, missed = map(int, counts)
     row.update(packets=packets, missed=missed, complete=not missed and packets < MAX_PACKETS)
     if not row["complete"]:

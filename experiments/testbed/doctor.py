@@ -1,12 +1,15 @@
-"""Find out what this machine can do, and how to fix what it cannot. It leaves no trace."""
+"""Find out what this machine can do, and how to fix what it cannot. It leaves no trace.
 
+Whether a run would work is found by a small run, so that the two cannot disagree.
+"""
+
+import logging
 import os
-import socket
 import sys
 from collections.abc import Iterator
-from pathlib import Path
 from typing import NamedTuple
 
+from anytraffic.controller.settings import OPENFLOW_PORT
 from anytraffic.topo.errors import AnyTrafficError
 
 
@@ -24,39 +27,26 @@ def examine() -> list[Finding]:
 
 
 def _examine_linux() -> Iterator[Finding]:
-    from anytraffic.dataplane.emulation import cleanup, daemons, ledger
-    from anytraffic.dataplane.emulation.system import missing_packages, run, succeeds
+    from anytraffic.dataplane.emulation import cleanup, ledger, system
 
-    if missing := missing_packages():
+    if missing := system.missing_packages():
         yield Finding("programs", "problem", f"sudo apt-get install {' '.join(missing)}")
         return
-    yield Finding("programs", "ok", run("ovs-vswitchd", "--version").splitlines()[0])
+    yield Finding("programs", "ok", system.run("ovs-vswitchd", "--version").splitlines()[0])
     if os.geteuid() != 0:
         yield Finding("root", "note", "run this with sudo to check the kernel as well")
         return
-
-    def works_in_a_namespace(*script: str) -> bool:
-        return succeeds("unshare", "--net", "sh", "-ec", "\n".join(script))
-
-    if works_in_a_namespace("ip link add name one type veth peer name other"):
-        yield Finding("namespaces", "ok", "network namespaces and veth pairs work")
-    else:
-        yield Finding(
-            "namespaces", "problem", "no namespaces or veth; a container needs privileges"
-        )
-    if Path("/sys/module/openvswitch").exists() or succeeds("modprobe", "-n", "openvswitch"):
-        yield Finding("datapath", "ok", "the kernel has the openvswitch module")
-    elif Path("/dev/net/tun").exists():
-        yield Finding(
-            "datapath", "note", "no openvswitch module: runs use the slower userspace one"
-        )
-    else:
-        yield Finding("datapath", "problem", "neither the openvswitch module nor /dev/net/tun")
+    try:
+        system.require_namespaces()
+    except AnyTrafficError as error:
+        yield Finding("namespaces", "problem", str(error))
+        return
+    yield Finding("namespaces", "ok", "network namespaces and veth pairs work")
     for flag, queue in (
         ("--link-mbps", "tbf rate 1mbit burst 9000 limit 9000"),
         ("--link-delay-ms", "netem delay 1ms"),
     ):
-        if works_in_a_namespace(f"tc qdisc add dev lo root {queue}"):
+        if system.succeeds("mnexec", "-n", *f"tc qdisc add dev lo root {queue}".split()):
             yield Finding(flag, "ok", f"the kernel has {queue.split()[0]}")
         else:
             yield Finding(flag, "note", f"will be refused: the kernel has no {queue.split()[0]}")
@@ -66,17 +56,55 @@ def _examine_linux() -> Iterator[Finding]:
             "testbed", "note", f"process {record['pid']} runs one; 'anytraffic stop' ends it"
         )
         return
-    running = daemons.database_answers()
-    yield Finding("Open vSwitch", "ok", "running" if running else "not running; a run starts it")
     try:
-        socket.create_server(("127.0.0.1", 6653)).close()
-        yield Finding("port 6653", "ok", "free")
-    except OSError:
-        yield Finding("port 6653", "note", "taken; give 'run' another with --controller-port")
-    try:
-        if found := cleanup.leftovers():
+        if found := cleanup.leftovers():  # a trial would remove them unasked
             yield Finding(
                 "leftovers", "note", f"{', '.join(found)}; 'anytraffic clean' removes them"
             )
+        else:
+            yield _usual_daemons()
+            yield from _trial()
     except AnyTrafficError as error:
-        yield Finding("leftovers", "problem", str(error))
+        yield Finding("trial run", "problem", str(error))
+
+
+def _usual_daemons() -> Finding:
+    from anytraffic.dataplane.emulation import daemons
+
+    if not daemons.system_holds_sockets():
+        return Finding("Open vSwitch", "ok", "the system runs none; a run starts its own")
+    if fault := daemons.fault_of_usual():
+        return Finding("Open vSwitch", "note", f"{fault}; a run starts its own beside it")
+    return Finding("Open vSwitch", "ok", "running")
+
+
+def _trial() -> list[Finding]:
+    """Probe one request across two switches, as `run` would. Raises where `run` would."""
+    from anytraffic.dataplane.case import Case
+    from anytraffic.experiments.testbed.bench import open_bench
+    from anytraffic.experiments.testbed.measure import Traffic
+    from anytraffic.experiments.testbed.run import run_cases
+    from anytraffic.topo.network import Link, Network, Node
+    from anytraffic.traffic.request import Request
+
+    pair = Network("trial", (Node("a"), Node("b")), (Link(0, 1),))
+    case = Case(pair, (Request(0, (1,), 1.0),), "shortest-path")
+    logging.disable(logging.WARNING)  # what a run would say becomes findings
+    try:
+        with open_bench(pair) as bench:
+            [report] = run_cases(bench, [case], Traffic(seconds=0))
+    finally:
+        logging.disable(logging.NOTSET)
+    if report["failures"]:
+        raise AnyTrafficError(report["failures"][0])
+    emulation = bench.emulation
+    datapath = Finding("datapath", "ok", "the kernel has the openvswitch module")
+    if emulation.datapath == "userspace":
+        detail = f"{emulation.datapath_reason}: runs use the slower userspace one"
+        datapath = Finding("datapath", "note", detail)
+    return [
+        datapath,
+        Finding(f"port {OPENFLOW_PORT}", "ok", "free"),
+        *(Finding("limits", "note", sentence) for sentence in emulation.notices),
+        Finding("trial run", "ok", "two switches carried packets"),
+    ]

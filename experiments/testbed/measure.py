@@ -9,6 +9,7 @@ from typing import Any
 from anytraffic.dataplane.build import no_garbage_collection
 from anytraffic.dataplane.emulation.counters import Sent, read_sent, sent_between
 from anytraffic.dataplane.emulation.emulation import Emulation
+from anytraffic.dataplane.emulation.health import require_daemons
 from anytraffic.dataplane.emulation.shaping import Shaping
 from anytraffic.experiments.testbed.link_loads import PROBES, LinkLoads, Round, rounds_for
 from anytraffic.experiments.testbed.sample import budget_within, choose_sample, load_mbps
@@ -83,6 +84,7 @@ class Measurement:
                 after_streams()
             probed = self._probe(generator)
             strays = generator.strays
+        require_daemons()
         network = self._plan.network
         rows = self._rows(streams)
         failures = probed["failures"]
@@ -148,6 +150,7 @@ class Measurement:
     def _attempt(self, generator: Generator, streams: list[Stream]) -> dict[str, Any]:
         busy_before, full_before = self._emulation.dropped()
         lag = generator.send_paced(streams)
+        require_daemons()
         busy, full = self._emulation.dropped()
         busy += generator.dropped_by_receivers() - busy_before
         full -= full_before
@@ -240,6 +243,7 @@ class Measurement:
             for index, padding in round_.padding.items()
         ]
         generator.send_windowed(streams, self._window(max(round_.padding.values())))
+        require_daemons()
         before, self._counters = self._counters, read_sent(self._emulation)
         return streams, sent_between(before, self._counters)
 

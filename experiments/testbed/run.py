@@ -4,29 +4,27 @@ import logging
 import os
 import platform
 import time
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import asdict
 from functools import partial
 from importlib.metadata import version
 from itertools import zip_longest
 from operator import itemgetter
-from pathlib import Path
 from typing import Any
 
 from anytraffic.dataplane.case import Case
 from anytraffic.dataplane.counts import Counts, EntryCounts
 from anytraffic.dataplane.emulation.bridges import read_counts
 from anytraffic.dataplane.emulation.system import run
-from anytraffic.experiments.files.store import csv_text, json_text, write_together
 from anytraffic.experiments.notices import notices, shortfalls
-from anytraffic.experiments.plugins import file_name_part
+from anytraffic.experiments.refusals import Refusals
 from anytraffic.experiments.testbed.bench import Bench
-from anytraffic.experiments.testbed.captures import capturing
+from anytraffic.experiments.testbed.captures import Capture, capturing
 from anytraffic.experiments.testbed.measure import Measurement, Traffic
 from anytraffic.experiments.testbed.replay import replay
 from anytraffic.routing.plan import Plan
-from anytraffic.topo.network import Hop
+from anytraffic.topo.errors import InputError
 from anytraffic.traffic.scenario import Event
 
 log = logging.getLogger(__name__)
@@ -38,11 +36,13 @@ def run_cases(
     traffic: Traffic,
     command: Sequence[str] = (),
     events: Sequence[Event] = (),
-    captures: Sequence[Mapping[Hop, Path]] = (),
+    captures: Sequence[Sequence[Capture]] = (),
+    refusals: Refusals | None = None,
 ) -> Iterator[dict[str, Any]]:
     """Run cases in turn on the same streams, and yield a report of each. The last one stays.
 
     Each is planned during the probes of the one before, and so never while anything is timed.
+    A case that cannot be planned has no report, and is added to `refusals` if those are given.
     """
     emulation, network = bench.emulation, bench.network
     sample: set[int] = set()  # by number, since schemes may block different requests
@@ -50,7 +50,13 @@ def run_cases(
     for case, following, capture in zip_longest(cases, cases[1:], captures):
         bench.restore_links()
         log.info("%s: planning, verifying and installing", case.scheme)
-        installed = bench.install(case)
+        try:
+            installed = bench.install(case)
+        except InputError as error:
+            if refusals is None:
+                raise
+            refusals.add(case.scheme, error)
+            continue
         with ThreadPoolExecutor(1) as pool:
             counting = pool.submit(read_counts, network)
             state = bench.state()
@@ -65,13 +71,14 @@ def run_cases(
         numbers = list(plan.numbered)
         earlier = [index for index, number in enumerate(numbers) if number in sample]
         ahead = partial(bench.prepare, following) if following and not events else None
-        with capturing(network, capture or {}) as captured:
+        with capturing(network, capture or ()) as captured:
             measured = measurement.take(traffic, case.options.seed, earlier, ahead)
             budget_mbps = measurement.budget_mbps
             sample = {numbers[index] for index in measurement.sample}
             if events:
                 replayed = replay(bench, plan, udp_ports, events, traffic)
                 measured |= replayed | {"failures": measured["failures"] + replayed["failures"]}
+        measured["failures"] += [row["error"] for row in captured if "error" in row]
         counted = EntryCounts(*map(sum, zip(*switches, strict=True)))
         yield {
             **case.settings(),
@@ -108,22 +115,3 @@ def versions() -> dict[str, Any]:
         "kernel": platform.release(),
         "cores": os.cpu_count(),
     }
-
-
-def report_files(folder: Path, schemes: Sequence[str], scenario: bool) -> list[dict[str, Path]]:
-    """Where each scheme's report and its tables go. The scheme that stays has the plain names."""
-    tables = ["streams", *(["timeline", "outages"] if scenario else [])]
-    return [
-        {table: folder / f"{table}{end}.csv" for table in tables}
-        | {"report": folder / f"report{end}.json"}
-        for end in [*(f"-{file_name_part(scheme)}" for scheme in schemes[:-1]), ""]
-    ]
-
-
-def save_report(report: dict[str, Any], files: dict[str, Path]) -> None:
-    write_together(
-        {
-            path: json_text(report) if part == "report" else csv_text(report[part])
-            for part, path in files.items()
-        }
-    )

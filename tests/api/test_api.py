@@ -31,7 +31,7 @@ CALLS = {
     "compare": "(network, demands, *, schemes=('shortest-path', 'steiner', 'anytraffic', "
     "'carrier'), encoding='mpls', protect='none', capacity_mbps=None, **options)",
     "open_testbed": "(plan, *, datapath='auto', link_mbps=None, link_delay_ms=None, "
-    "controller_port=6653)",
+    "controller_port=6653, daemons=1)",
     "steiner_tree": "(graph, source, destinations, *, weight='weight')",
     "Plan.save": "(self, folder, *, overwrite=False)",
     "Testbed.install": "(self, plan)",

@@ -22,9 +22,9 @@ from anytraffic.dataplane.rules import Rule
 PATIENCE = 60
 
 
-def after_rounds(fakes, rounds):
+def after_rounds(fakes, rounds, daemon_of=()):
     """Which switches count as lost."""
-    keepalive = Keepalive()
+    keepalive = Keepalive(daemon_of)
     for _ in range(rounds):
         keepalive.step([fake.switch for fake in fakes])
     return [fake.switch.lost for fake in fakes]
@@ -49,6 +49,12 @@ def test_no_switch_is_lost_while_the_daemon_of_them_all_is_busy(fakes):
     for fake in fakes:
         fake.stalled = []
     assert not any(after_rounds(fakes, 100))
+
+
+def test_a_switch_is_judged_only_by_the_others_of_its_daemon(fakes):
+    fakes[0].stalled = []
+    assert not any(after_rounds(fakes, 100, daemon_of=[0, 1, 1]))
+    assert after_rounds(fakes, MAX_MISSED + 2, daemon_of=[0, 0, 1]) == [True, False, False]
 
 
 def test_no_switch_is_lost_while_we_are_too_busy_to_read_it(fakes):

@@ -8,7 +8,7 @@ import os
 import networkx as nx
 import openpyxl
 import pytest
-from files import EXAMPLES, SAMPLES, written
+from files import EXAMPLES, SAMPLES, contents, written
 
 from anytraffic.dataplane.counts import Counts
 from anytraffic.experiments.files import store
@@ -20,10 +20,6 @@ EXAMPLE = (EXAMPLES / "network.csv", "--demands", EXAMPLES / "demands.csv")
 
 def result(plan):
     return {key: plan[key] for key in (*Counts._fields, "labels", "requests")}
-
-
-def contents(folder):
-    return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()}
 
 
 @pytest.fixture

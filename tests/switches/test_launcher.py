@@ -62,6 +62,12 @@ def test_a_second_terminal_sees_the_flows(terminal):
         assert run("ovs-ofctl", *version, "dump-flows", "s1").stdout.count("cookie=0xa") > 500
 
 
+def test_the_tools_of_open_vswitch_work_as_typed(terminal):
+    assert typed(terminal, "sh ovs-vsctl show").count("Bridge s") == 37
+    assert "Datapath actions" in typed(terminal, "sh ovs-appctl ofproto/trace s1 in_port=1")
+    assert "True" in typed(terminal, "py s1.connected() and s37.connected()")
+
+
 def test_pingall(terminal):
     assert "0% dropped (1332/1332 received)" in typed(terminal, "pingall")
 

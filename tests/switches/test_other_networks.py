@@ -12,7 +12,7 @@ from anytraffic.controller import client
 from anytraffic.controller.faults import change_link
 from anytraffic.dataplane.case import Case
 from anytraffic.dataplane.emulation import bridges
-from anytraffic.dataplane.emulation.links import set_link
+from anytraffic.dataplane.emulation.links import is_set_up, set_link
 from anytraffic.dataplane.emulation.userspace import folder_of
 from anytraffic.experiments.testbed.bench import Machine, open_bench
 from anytraffic.experiments.testbed.measure import Measurement, Traffic
@@ -92,7 +92,9 @@ def test_patch_links_deliver_and_can_be_cut(cost266, encoding):
             set_link(cost266, hop, up)
             eventually(lambda up=up: bool(bench.state()["links_down"]) != up)
             assert probed(bench, bench.state())["failures"] == []
+        assert is_set_up(cost266, hop)
         change_link(cost266, hop, up=False)
+        assert not is_set_up(cost266, hop)
         bench.restore_links()
         assert bench.state()["links_down"] == []
 

@@ -9,13 +9,14 @@ from functools import partial
 
 import networkx as nx
 import pytest
-from held import PATIENCE, counted, status
+from held import PATIENCE, counted, eventually, status
 from held import anytraffic as command
 from manual import blocks, commands, enter_with_examples
 from new_scheme import with_new_scheme
 
 import anytraffic
 from anytraffic import AnyTrafficError, Demand, InputError
+from anytraffic.dataplane.emulation import userspace
 
 GROUP = "232.1.1.1"
 RECEIVER = """
@@ -134,3 +135,15 @@ def test_a_script_drives_the_testbed():
     assert sleeper.poll() == -signal.SIGKILL
     with pytest.raises(AnyTrafficError, match="the testbed is down"):
         testbed.counts()
+
+
+@pytest.mark.untimed
+def test_a_script_gets_one_daemon_and_is_told_of_its_death():
+    plan = anytraffic.plan(nx.cycle_graph(12), [Demand(0, [6], 1)])
+    with anytraffic.open_testbed(plan, datapath="userspace") as testbed:
+        [daemon] = userspace.switch_pids()
+        os.kill(daemon, signal.SIGKILL)
+        eventually(lambda: not status()["ready"])
+        for use in (testbed.counts, partial(testbed.measure, seconds=0)):
+            with pytest.raises(AnyTrafficError, match=rf"\(process {daemon}\).* has died"):
+                use()

@@ -2,6 +2,7 @@
 
 import json
 import re
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 from held import (
@@ -12,7 +13,8 @@ from held import (
     request,
 )
 
-from anytraffic.controller.faults import controller_stopped
+from anytraffic.controller import faults
+from anytraffic.controller.faults import change_link, controller_stopped
 from anytraffic.dataplane.emulation.links import set_link
 from anytraffic.dataplane.emulation.userspace import appctl
 from anytraffic.experiments.testbed.measure import Measurement, Traffic
@@ -20,6 +22,7 @@ from anytraffic.experiments.testbed.replay import replay
 from anytraffic.routing.plan import Plan
 from anytraffic.routing.schemes import Options
 from anytraffic.routing.trees.bypasses import find_bypasses
+from anytraffic.topo.errors import AnyTrafficError
 from anytraffic.traffic.scenario import read_scenario
 from anytraffic.traffic.workload import papers_workload
 
@@ -140,3 +143,54 @@ def test_a_scenario_gives_a_timeline_and_outages(bench, tmp_path):
     assert [row["receivers_cut_off"] for row in result["timeline"]] == [0, 0, 0, 2, 0, 0]
     assert {row["destination"] for row in result["outages"]} - {"Dublin"} == {"Oslo"}
     assert all(row["packets"] > 0 and row["seconds"] for row in result["outages"])
+
+
+@pytest.mark.untimed
+def test_a_link_that_another_client_sets_back_keeps_nobody_waiting(bench, command, monkeypatch):
+    lisbon(bench)
+    a, b = crossed(bench, 0)
+
+    def set_and_set_back(network, hop, up):
+        with controller_stopped():
+            set_links(network, [hop], up)
+            set_links(network, [hop], not up)
+        eventually(lambda: not bench.call("GET", "/summary")["links_down"])
+
+    monkeypatch.setattr(faults, "set_link", set_and_set_back)
+    status, out, err = command("link", "down", a, b)
+    assert status == 0 and " is up." in out and "Another client" in err
+
+
+@pytest.mark.untimed
+def test_clients_that_race_for_a_link_all_get_an_answer(bench):
+    lisbon(bench)
+    a, b = crossed(bench, 0)
+    hop = bench.network.find_hop(a, b)
+
+    def flip(client):
+        for _ in range(10):
+            if client < 2:
+                change_link(bench.network, hop, up=client == 0)
+            else:
+                bench.call("POST", "/links", {"a": a, "b": b, "up": client == 2})
+
+    with ThreadPoolExecutor(4) as pool:
+        list(pool.map(flip, range(4)))
+    change_link(bench.network, hop, up=True)
+    eventually(lambda: not bench.state()["links_down"])
+    assert_tables_equal_the_plan(bench)
+
+
+@pytest.mark.untimed
+def test_a_link_to_a_stopped_switch_names_the_switch(bench):
+    lisbon(bench)
+    hop = bench.network.find_hop(*crossed(bench, 0))
+    switch = bench.emulation.net.switches[hop[1]]
+    switch.stop()
+    try:
+        eventually(lambda: bench.call("GET", "/summary")["links_down"])
+        with pytest.raises(AnyTrafficError, match=f"the switch {switch.name} is down"):
+            change_link(bench.network, hop, up=True)
+    finally:
+        switch.start()
+        eventually(lambda: not bench.call("GET", "/summary")["links_down"])
