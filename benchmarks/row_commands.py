@@ -19,6 +19,7 @@ def measure(settings: Settings) -> Iterator[Line]:
     require_root()
     with TemporaryDirectory() as folder:
         command = [sys.executable, LAUNCHER, "--no-install", "--out", folder, "--overwrite"]
+        command += ["--daemons", "1"]  # as on a terminal, where it ends at the prompt
         quiet = {"stdin": subprocess.DEVNULL, "capture_output": True, "check": True}
         [seconds] = median_seconds(
             [lambda: subprocess.run(command, **quiet)], settings.repeats or 1

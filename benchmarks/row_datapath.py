@@ -29,12 +29,16 @@ def measure(settings: Settings) -> Iterator[Line]:
         load_with_ofctl(rules_of(built := case.build()))
         check_installed(built)
         stock_ping, stock_rate = _figures(stock.host_pids, repeats)
-    for links, ping_target in (("veth", 2), ("patch", 4)):
-        with testbed(links=links) as bench:
+    for name, links, daemons, rate_target, ping_target in (
+        ("veth links", "veth", None, 2, 2),
+        ("veth links, one daemon", "veth", 1, 1, 1),
+        ("patch links", "patch", None, 2, 4),
+    ):
+        with testbed(links=links, daemons=daemons) as bench:
             bench.install(case)
             ping, rate = _figures(bench.emulation.host_pids, repeats)
-        yield Line(f"rate, {links} links", "Mbit/s", rate, "stock Mininet", stock_rate, 2, True)
-        yield Line(f"ping, {links} links", "ms", ping, "stock Mininet", stock_ping, ping_target)
+        yield Line(f"rate, {name}", "Mbit/s", rate, "stock Mininet", stock_rate, rate_target, True)
+        yield Line(f"ping, {name}", "ms", ping, "stock Mininet", stock_ping, ping_target)
 
 
 def _figures(host_pids: Sequence[int], repeats: int) -> tuple[float, float]:

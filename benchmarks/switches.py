@@ -30,9 +30,11 @@ def require_root() -> None:
 
 
 @contextmanager
-def testbed(network: Network = COST266, links: str = "veth") -> Iterator[Bench]:
+def testbed(
+    network: Network = COST266, links: str = "veth", daemons: int | None = None
+) -> Iterator[Bench]:
     require_root()
-    with open_bench(network, Machine(datapath="userspace", links=links)) as bench:
+    with open_bench(network, Machine(datapath="userspace", links=links, daemons=daemons)) as bench:
         yield bench
 
 

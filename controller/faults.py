@@ -27,6 +27,9 @@ def change_link(
     later change stands, and the summary shows it.
     """
     set_link(network, hop, up)
+    if up and (stopped := [s for s in map(switch_name, hop) if not bridges.is_running(s)]):
+        health.require_daemons()
+        raise AnyTrafficError(f"the link stays down, because the switch {stopped[0]} is down")
     if answer_seconds:
         client.call(API_SOCKET, "GET", "/health", None, answer_seconds)
     ends, summary = [network.names[node] for node in sorted(hop)], {}
@@ -36,9 +39,6 @@ def change_link(
         if (ends in summary["links_down"]) != up:
             return True
         health.require_daemons()
-        stopped = [name for name in map(switch_name, hop) if not bridges.is_running(name)]
-        if up and stopped:
-            raise AnyTrafficError(f"the link stays down, because the switch {stopped[0]} is down")
         return is_set_up(network, hop) != up
 
     if not wait_until(is_noticed, NOTICE_SECONDS):

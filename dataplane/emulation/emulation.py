@@ -95,6 +95,8 @@ class Emulation:
         """Why the kernel's was tried and not taken."""
         self.daemon_of = [0] * len(network)
         """The number of each node's switch daemon."""
+        self.has_too_few_daemons = False
+        """Whether more of them would use more cores."""
         self.notices: list[str] = []
         """What this machine lacks, that the testbed can do without."""
         self.tools_environment: dict[str, str] = {}
@@ -125,11 +127,11 @@ class Emulation:
                 log.warning("--daemons has no effect on the kernel datapath, which has one")
             return
         self.datapath_reason = fault
-        if self.links == "patch":  # both ends of a patch link must be in one daemon
-            daemon_count = 1
-        cores = len(os.sched_getaffinity(0))
-        count = daemon_count or userspace.daemon_count(len(network), cores)
-        self.daemon_of = userspace.deal(network, count)
+        best = 1  # both ends of a patch link must be in one daemon
+        if self.links != "patch":
+            best = userspace.daemon_count(len(network), len(os.sched_getaffinity(0)))
+        self.daemon_of = userspace.deal(network, daemon_count or best)
+        self.has_too_few_daemons = (daemon_count or best) < best
         if not any(self.daemon_of) and not daemons.is_tuned():
             self.tools_environment = {"OVS_RUNDIR": str(ledger.OVS_FOLDER / switch_name(0))}
 

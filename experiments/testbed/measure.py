@@ -128,6 +128,8 @@ class Measurement:
             if attempts[-1]["verdict"] != "overloaded" or traffic.load_mbps:
                 break
             log.info("  this machine is overloaded at %.0f Mbit/s", attempts[-1]["load_mbps"])
+            if len(attempts) == 1 and emulation.has_too_few_daemons:
+                log.info("  more --daemons would carry more")
             self.budget_mbps = attempts[-1]["load_mbps"] / 2
         return streams, attempts
 

@@ -17,8 +17,11 @@ STRICT_VSCTL = f"""#!/bin/sh
 # From version 3.6, ovs-vsctl exits with 65 if what it has added cannot be set up.
 vsctl={shutil.which("ovs-vsctl")}
 $vsctl "$@" || exit
-case "$*" in *add-br*) ! $vsctl "$1" --bare --columns=ofport list Interface | grep -qv '^[0-9]*$' ||
-    exit 65 ;; esac
+case "$*" in *add-br*)
+    $vsctl "$1" --format=csv --no-headings --columns=ofport list Interface | grep -qv '^[0-9]' &&
+        exit 65 ;;
+esac
+exit 0
 """
 ODDITIES = {
     "only the system's database runs": (SYSTEMS_DATABASE, ""),
