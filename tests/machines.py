@@ -3,7 +3,7 @@
 import shlex
 import subprocess
 import sys
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 
 import psutil
 
@@ -20,9 +20,9 @@ SYSTEMS_DAEMONS = SYSTEMS_DATABASE + "ovs-vswitchd --pidfile --detach -voff\n"
 
 
 class Machine:
-    def __init__(self, first_pid, folder):
-        self.folder = folder
-        self._enter = ["nsenter", "-t", str(first_pid), "--net", "--mount", "--pid", "--wd"]
+    def __init__(self, first):
+        self._first = first
+        self._enter = ["nsenter", "-t", str(first.pid), "--net", "--mount", "--pid", "--wd"]
         self.prefix = ""
         """What each script begins with, such as variables to export."""
 
@@ -41,10 +41,16 @@ class Machine:
 
     def traces(self):
         """Its interfaces, its processes, the files in its /run and the system's bridges."""
-        return self.sh(
-            "ls /sys/class/net; find /run | sort; ovs-vsctl --timeout=1 list-br 2>/dev/null\n"
-            "cat /proc/[0-9]*/comm | sort"
-        ).stdout.splitlines()
+        listed = self.sh(
+            "ls /sys/class/net; find /run | sort; ovs-vsctl --timeout=1 list-br", check=False
+        )
+        # Whatever outlives its script becomes a child of the machine's first process.
+        found = []
+        for process in self._first.children(recursive=True):
+            with suppress(psutil.NoSuchProcess):
+                if process.status() != psutil.STATUS_ZOMBIE:
+                    found.append(f"{process.name()} {process.pid}")
+        return listed.stdout.splitlines() + sorted(found)
 
 
 @contextmanager
@@ -59,4 +65,4 @@ def odd_machine(folder, setup=""):
     with subprocess.Popen([*apart, "bash", "-ec", script], cwd=folder, **pipes) as process:
         assert process.stdout.readline() == "ready\n", "the machine did not start"
         [first] = psutil.Process(process.pid).children()
-        yield Machine(first.pid, folder)
+        yield Machine(first)
